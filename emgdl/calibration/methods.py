@@ -138,7 +138,8 @@ class FineTune(Method):
     def apply(self, model: EMGModel, sample: Sample) -> None:
         from emgdl.training.fit import seeded
         from emgdl.training.gradient import RandomBatches
-        from emgdl.training.module import Classification, Schedule, run_trainer
+        from emgdl.training.launch import run_trainer
+        from emgdl.training.module import Classification, Schedule
 
         assert sample.labels is not None
         device, rng = model.log_gain.device, np.random.default_rng(sample.seed)

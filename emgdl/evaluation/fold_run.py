@@ -17,6 +17,7 @@ from emgdl.data.splits import Fold
 from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.levels import Level
 from emgdl.evaluation.plan import Plan
+from emgdl.pipeline.facts import facts_of
 from emgdl.pipeline.model import EMGModel, descriptor_of
 from emgdl.pipeline.storage import save_model
 from emgdl.training.fit import fit_model
@@ -48,6 +49,7 @@ def run_fold(plan: Plan, index: int, run: Path) -> None:
     started = time.perf_counter()
     model, curves = fit_model(settings.recipe, plan.stores, fold, settings.seed)
     facts: dict[str, Any] = {"name": fold.name, "training_s": time.perf_counter() - started, "curves": curves}
+    facts["network"] = facts_of(model)
     outcomes = {level: _calibrate(plan, model, fold, level) for level in settings.levels}
     models = [outcome.model for outcome in outcomes.values()]
     test = fold.windows(plan.stores.everything, "test")

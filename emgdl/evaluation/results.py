@@ -65,6 +65,7 @@ def summarise(plan: Plan, outputs: dict[int, FoldOutput], command: str) -> dict[
                 "trains_on_validation": trains_on_validation(settings.recipe, fold),
                 "training_s": outputs[index].facts["training_s"],
                 "curves": outputs[index].facts["curves"],
+                "network": outputs[index].facts["network"],
             }
             for index, fold in plan.folds.items()
         ],

@@ -33,6 +33,7 @@ class Gradient:
     label_smoothing: Share = 0.1
     mixup: Amount = 0.0
     patience: Count | None = None
+    clip_norm: Positive | None = None
     accelerator: Literal["auto", "cpu", "gpu", "cuda", "mps"] = "auto"
 
     @property
@@ -45,7 +46,8 @@ class Gradient:
         AUGMENTATIONS.build_all(model.recipe.augmentation, model.representation, 1.0)
 
     def fit(self, task: Task) -> Curves:
-        from emgdl.training.module import Classification, Schedule, run_trainer
+        from emgdl.training.launch import run_trainer
+        from emgdl.training.module import Classification, Schedule
 
         model, domains = task.model, task.domains
         augmentations = AUGMENTATIONS.build_all(model.recipe.augmentation, model.representation, task.train.wearings)
@@ -58,7 +60,13 @@ class Gradient:
         if self.needs_validation and not len(task.validation):
             warn("There are too few recordings for a validation part, so training does not stop early.")
         schedule = Schedule(
-            self.steps, self.learning_rate, self.weight_decay, self.label_smoothing, self.mixup, self.patience
+            self.steps,
+            self.learning_rate,
+            self.weight_decay,
+            self.label_smoothing,
+            self.mixup,
+            self.patience,
+            self.clip_norm,
         )
         module = Classification(model, schedule, augmentations, invariances)
         fetch = task.store.windows if len(module.on_signal) else task.store.__getitem__
@@ -70,7 +78,7 @@ class Gradient:
             math.ceil(self.steps / _STRETCHES),
             np.random.default_rng(task.seed),
         )
-        run_trainer(module, _STRETCHES, self.accelerator, batches, self._validation(task))
+        run_trainer(module, _STRETCHES, self.accelerator, batches, self._validation(task), self.steps)
         return module.curves
 
     def _validation(self, task: Task) -> torch.utils.data.DataLoader | None:

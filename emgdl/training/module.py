@@ -1,9 +1,7 @@
 """The LightningModule that trains a model's network by gradient descent."""
 
 import copy
-import logging
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +27,7 @@ class Schedule:
     label_smoothing: float = 0.0
     mixup: float = 0.0
     patience: int | None = None
+    clip_norm: float | None = None
 
 
 class Classification(lightning.LightningModule):
@@ -112,50 +111,12 @@ class Classification(lightning.LightningModule):
         if self._best is not None:
             self.model.network.load_state_dict(self._best[2])
 
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        if self.schedule.clip_norm is not None:
+            nn.utils.clip_grad_norm_(self.parameters(), self.schedule.clip_norm)
+
     def configure_optimizers(self) -> Any:
         rate, steps = self.schedule.learning_rate, self.schedule.steps
         optimizer = torch.optim.AdamW(self.parameters(), rate, weight_decay=self.schedule.weight_decay, fused=True)
         cycle = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, total_steps=max(steps, 20), pct_start=0.15)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": cycle, "interval": "step"}}
-
-
-def run_trainer(module: Classification, epochs: int, accelerator: str, train: Any, validation: Any = None) -> None:
-    """Runs Lightning without its banners, tips and files; there is one such run for every fold."""
-    from lightning.fabric.plugins.environments import LightningEnvironment
-    from lightning.fabric.utilities.exceptions import MisconfigurationException
-
-    loggers = [logging.getLogger(name) for name in ("lightning.pytorch", "lightning.fabric")]
-    levels = [logger.level for logger in loggers]
-    try:
-        for logger in loggers:
-            logger.setLevel(logging.ERROR)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="lightning")
-            trainer = lightning.Trainer(
-                accelerator=accelerator,
-                devices=1,
-                # Each fold is one process, even inside a Slurm job with several tasks.
-                plugins=[LightningEnvironment()],
-                max_epochs=epochs,
-                max_steps=module.schedule.steps,
-                limit_val_batches=0 if validation is None else None,
-                num_sanity_val_steps=0,
-                logger=False,
-                enable_checkpointing=False,
-                enable_progress_bar=False,
-                enable_model_summary=False,
-            )
-            trainer.fit(module.train(), train, validation)
-    except MisconfigurationException as error:
-        raise EmgdlError(
-            f"Lightning cannot train on '{accelerator}': {error} Set training.accelerator to 'auto'."
-        ) from None
-    except SystemExit:
-        # Lightning answers Ctrl-C by exiting, which would pass for an error of ours.
-        if trainer.interrupted:
-            raise KeyboardInterrupt from None
-        raise
-    finally:
-        module.eval()
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)

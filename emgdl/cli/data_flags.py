@@ -1,0 +1,28 @@
+"""The flags that describe a file or a data set."""
+
+import argparse
+from typing import Any
+
+
+def add_rate(group: Any) -> None:
+    group.add_argument("--rate", type=float, metavar="HZ", help="the sampling rate, if the files do not state it")
+
+
+def add_file_flags(group: Any) -> None:
+    add_rate(group)
+    group.add_argument("--classes", metavar="A,B", help="keep or merge classes: rest,grip=hand_close+pinch")
+
+
+def add_data(parser: argparse.ArgumentParser, note: str) -> None:
+    group = parser.add_argument_group("data")
+    group.add_argument("--data", metavar="D", help=f"a name from 'emgdl list', a YAML file or a folder {note}")
+    group.add_argument("--pattern", help="a folder's paths, such as '{subject}/{session}/R_{repetition}_C_{label}.csv'")
+    add_file_flags(group)
+    group.add_argument("--ring", action=argparse.BooleanOptionalAction, help="the channels circle the limb, in order")
+    group.add_argument("--root", metavar="DIR", help="where a named data set lies (default: $EMGDL_DATA/<name>)")
+    group.add_argument("--subjects", metavar="A,B", help="only these subjects")
+    group.add_argument("--sessions", metavar="A,B", help="only these sessions, in this order")
+    group.add_argument("--calibration-session", metavar="S", help="under cross-session: its name, or 'second'")
+    group.add_argument("--label-column", metavar="NAME", help="the column of labels in continuous files")
+    group.add_argument("--ignore-labels", metavar="A,B", help="leave out recordings with these labels")
+    group.add_argument("--rest", metavar="CLASS", help="the class of no movement, for false activations")
