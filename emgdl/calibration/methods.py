@@ -12,8 +12,10 @@ from emgdl.core.errors import require
 from emgdl.core.options import Count, Positive, Share
 from emgdl.core.registry import Registry
 from emgdl.models.lda import fit_discriminant
+from emgdl.models.outputs import weight_count
 from emgdl.models.registry import head_inputs, head_of
 from emgdl.pipeline.model import EMGModel
+from emgdl.training.fit import seeded
 
 # In the order in which they run, whatever their order in a recipe: each relies on what those before it have done.
 METHODS = Registry(
@@ -25,6 +27,7 @@ METHODS = Registry(
         "adaptive_batch_norm": "emgdl.calibration.methods:AdaptiveBatchNorm",
         "fine_tune": "emgdl.calibration.methods:FineTune",
         "refit_head": "emgdl.calibration.methods:RefitHead",
+        "refit": "emgdl.calibration.methods:Refit",
     },
 )
 # With this much of the wearer's signal, it counts as much as what was learnt from others.
@@ -135,8 +138,10 @@ class FineTune(Method):
     steps: Count = 200
     learning_rate: Positive = 3e-3
 
+    def check(self, model: EMGModel) -> None:
+        require(weight_count(model.network) > 0, "'fine_tune' needs a network with weights. Use 'refit' instead.")
+
     def apply(self, model: EMGModel, sample: Sample) -> None:
-        from emgdl.training.fit import seeded
         from emgdl.training.gradient import RandomBatches
         from emgdl.training.launch import run_trainer
         from emgdl.training.module import Classification, Schedule
@@ -149,7 +154,7 @@ class FineTune(Method):
         module = Classification(model, Schedule(self.steps, self.learning_rate), absent=sample.absent(model))
         with seeded(sample.seed):
             run_trainer(module, 1, model.recipe.training.get("accelerator", "auto"), batches)
-        model.to(device)
+        model.to(device).posterior = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,7 +164,10 @@ class RefitHead(Method):
     shrinkage: Share = 0.1
 
     def check(self, model: EMGModel) -> None:
-        head_of(model.network)
+        require(
+            head_of(model.network).out_features == len(model.trained_classes),
+            "'refit_head' needs a last layer with an output for each class. Use 'fine_tune' instead.",
+        )
 
     @torch.no_grad()
     def apply(self, model: EMGModel, sample: Sample) -> str | None:
@@ -170,4 +178,23 @@ class RefitHead(Method):
             for windows in sample.windows.split(256):
                 model.network(model.network_input(model.representation(windows)))
         fit_discriminant(head_of(model.network), [(torch.cat(hidden), torch.from_numpy(sample.labels))], self.shrinkage)
+        model.posterior = None
+        return None
+
+
+class Refit(Method):
+    """Fits a network that fits itself anew, to the wearer's windows alone."""
+
+    def check(self, model: EMGModel) -> None:
+        require(hasattr(model.network, "fit"), "'refit' needs a network that fits itself. Use 'fine_tune' instead.")
+
+    @torch.no_grad()
+    def apply(self, model: EMGModel, sample: Sample) -> str | None:
+        assert sample.labels is not None
+        if lacking := sample.lacking(model):
+            return f"the network was not refitted, because it would forget {', '.join(lacking)}"
+        x = torch.cat([model.network_input(model.representation(windows)) for windows in sample.windows.split(256)])
+        with seeded(sample.seed):
+            model.network.cpu().fit([(x.cpu(), torch.from_numpy(sample.labels))])  # type: ignore[operator]
+        model.network.to(x.device)
         return None

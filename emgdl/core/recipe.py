@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from emgdl.core.errors import EmgdlError
+from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import StrPath, find_yaml, read_yaml
-from emgdl.core.options import Positive, resolve_options
+from emgdl.core.options import Count, Positive, resolve_options
+
+_ORIGINAL = ":original"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,10 +22,12 @@ class Recipe:
     preprocessing: dict[str, Any] = field(default_factory=dict)
     onset: dict[str, Any] | None = None
     representation: dict[str, Any]
+    scaling: dict[str, Any] = field(default_factory=lambda: {"name": "standard"})
     reduction: dict[str, Any] | None = None
     model: dict[str, Any]
     atlas: dict[str, Any] | None = None
     training: dict[str, Any]
+    max_windows: Count | None = None
     augmentation: dict[str, Any] = field(default_factory=dict)
     invariance: dict[str, Any] = field(default_factory=dict)
     unlabelled: dict[str, Any] = field(default_factory=dict)
@@ -31,10 +35,18 @@ class Recipe:
 
 
 def read_recipe(name_or_path: StrPath, overrides: Mapping[str, Any] | None = None) -> Recipe:
-    """A recipe with `overrides` such as {"model.hidden": 40} applied. Its parts' options are checked later."""
-    path = find_yaml(name_or_path, "configs", "recipe")
+    """A recipe with `overrides` such as {"model.hidden": 40} applied. Its parts' options are checked later.
+
+    'NAME:original' first applies the overrides that the file lists under `original`.
+    """
+    name = str(name_or_path).removesuffix(_ORIGINAL)
+    path = find_yaml(name, "configs", "recipe")
     settings = {"name": path.stem, **read_yaml(path)}
-    for key, value in (overrides or {}).items():
+    original, changes = settings.pop("original", None), list((overrides or {}).items())
+    if name != str(name_or_path):
+        require(isinstance(original, dict), f"The recipe '{name}' has no original form. Leave out '{_ORIGINAL}'.")
+        changes = [("name", f"{settings['name']}-original"), *original.items(), *changes]
+    for key, value in changes:
         override(settings, key, copy.deepcopy(value))
     try:
         return Recipe(**resolve_options(Recipe, settings, ""))
@@ -51,6 +63,6 @@ def override(settings: dict[str, Any], key: str, value: Any) -> None:
         settings = settings[parent]
         if not isinstance(settings, dict):
             raise EmgdlError(f"'{key}' cannot be set, because '{parent}' has no keys. Set '{parent}' as a whole.")
-    if parents and last == "name" and settings.get("name") != value:
+    if parents and last in ("name", "class_path") and settings.get(last) != value:
         settings.clear()  # The options belonged to the part that is being replaced.
     settings[last] = value

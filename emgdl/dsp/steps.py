@@ -129,10 +129,13 @@ class Envelope(_Linear):
 class Resample(Step):
     """Polyphase resampling to `rate`, or as near as a ratio of numbers up to 1,000 gets.
 
+    Without `upsample`, a signal that is slower already stays as it is.
+
     The causal form is the offline one, delayed by ten samples of the lower rate.
     """
 
-    def __init__(self, source_rate: float, *, rate: Positive) -> None:
+    def __init__(self, source_rate: float, *, rate: Positive, upsample: bool = True) -> None:
+        rate = rate if upsample else min(rate, source_rate)
         require(
             1e-3 <= rate / source_rate <= 1e3,
             f"{source_rate:g} Hz cannot be resampled to {rate:g} Hz. Choose a nearer rate.",

@@ -15,12 +15,14 @@ from emgdl.features.augmentations import AUGMENTATIONS
 from emgdl.features.base import REPRESENTATIONS
 from emgdl.features.joined import resolve_items
 from emgdl.features.reduction import REDUCTIONS
+from emgdl.features.scaling import SCALINGS
+from emgdl.models.own import is_own
 from emgdl.models.registry import MODELS
 from emgdl.pipeline.atlas import Atlas
 from emgdl.training.fit import TRAINERS
 from emgdl.training.invariance import INVARIANCES
 
-_ONE_OF = {"representation": REPRESENTATIONS, "model": MODELS, "training": TRAINERS}
+_ONE_OF = {"representation": REPRESENTATIONS, "scaling": SCALINGS, "training": TRAINERS}
 _ANY_OF = {
     "preprocessing": STEPS,
     "augmentation": AUGMENTATIONS,
@@ -33,8 +35,10 @@ _ANY_OF = {
 def load_recipe(name_or_path: StrPath, overrides: Mapping[str, Any] | None = None) -> Recipe:
     """Saved models and runs keep this whole recipe, so a later change of a default cannot change them."""
     recipe = read_recipe(name_or_path, overrides)
+    recipe = replace(recipe, scaling={"name": "standard"} | recipe.scaling)
     try:
         parts: dict[str, Any] = {key: registry.resolve(getattr(recipe, key), key) for key, registry in _ONE_OF.items()}
+        parts["model"] = _model(recipe.model)
         for key, registry in _ANY_OF.items():
             parts[key] = registry.resolve_all(getattr(recipe, key), key)
         if recipe.atlas is not None:
@@ -53,3 +57,16 @@ def load_recipe(name_or_path: StrPath, overrides: Mapping[str, Any] | None = Non
     except EmgdlError as error:
         raise EmgdlError(f"Recipe '{name_or_path}': {error}") from None
     return replace(recipe, **parts)
+
+
+def _model(part: dict[str, Any]) -> dict[str, Any]:
+    """A user's own class is named as a built-in one is, or by `class_path` and `init_args` as in Lightning's files."""
+    if "class_path" in part:
+        require(
+            "." in str(part["class_path"])
+            and isinstance(part.get("init_args", {}), dict)
+            and part.keys() <= {"class_path", "init_args"},
+            "model.class_path must be module.Class, with nothing beside it but a mapping of init_args.",
+        )
+        return {"name": part["class_path"], **part.get("init_args", {})}
+    return part if is_own(part) else MODELS.resolve(part, "model")

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from emgdl.core.registry import Part
 from emgdl.features.base import Representation
 from emgdl.features.reduction import REDUCTIONS, Reduction
-from emgdl.features.scaling import Scaler
+from emgdl.features.scaling import SCALINGS
 
 _MOST_WINDOWS = 20_000
 _MOST_VALUES_TO_REDUCE = 1 << 24
@@ -18,10 +18,12 @@ _MOST_VALUES_TO_REDUCE = 1 << 24
 class Inputs(nn.Module):
     """A representation -> batch x `shape`."""
 
-    def __init__(self, representation: Representation, classes: int, reduction: Part | None) -> None:
+    def __init__(
+        self, representation: Representation, classes: int, reduction: Part | None, scaling: Part | None = None
+    ) -> None:
         super().__init__()
         self.shape = representation.output_shape()
-        self.scaler = Scaler(representation)
+        self.scaler = SCALINGS.build(scaling or {"name": "standard"}, representation)
         self.reduction: Reduction | None = None
         self._most_windows = _MOST_WINDOWS
         if reduction is not None:
@@ -31,7 +33,7 @@ class Inputs(nn.Module):
 
     def fit(self, sample: Callable[[int], tuple[Iterable[Tensor], Tensor]]) -> None:
         """`sample(n)` gives batches of at most n training windows in all, and their labels."""
-        self.scaler.fit(sample(self._most_windows)[0])
+        self.scaler.fit(lambda: sample(self._most_windows)[0])
         if self.reduction is not None:
             batches, labels = sample(self._most_windows)
             self.reduction.fit(torch.cat([self.scaler(batch) for batch in batches]), labels)

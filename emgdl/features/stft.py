@@ -3,22 +3,27 @@
 from typing import Any, Literal
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from emgdl.core.errors import EmgdlError, require
-from emgdl.core.options import Positive
+from emgdl.core.options import Count, Positive
 from emgdl.core.recording import WindowSpec
 from emgdl.features.timefrequency import TimeFrequency, Values
+
+_TOP_HZ = 1000.0
 
 
 class STFT(TimeFrequency):
     """Frames of `frame_ms`, every `hop_ms` (a quarter of a frame by default), none reaching outside the window.
 
-    Magnitudes are those of `scipy.signal.stft` without padding: a sine of amplitude 2 gives 1.
+    Magnitudes are those of `scipy.signal.stft` without padding: a sine of amplitude 2 gives 1. With `bands` or
+    `frames`, power is averaged into at most so many; bands are even in the root of frequency, up to 1 kHz.
     """
 
     taper: Tensor
     offset_response: Tensor
+    band_weights: Tensor | None
+    frame_weights: Tensor | None
 
     def __init__(
         self,
@@ -28,6 +33,8 @@ class STFT(TimeFrequency):
         hop_ms: Positive | None = None,
         taper: Literal["hann", "hamming", "blackman", "boxcar"] = "hann",
         values: Values = "magnitude",
+        bands: Count | None = None,
+        frames: Count | None = None,
     ) -> None:
         from scipy.signal import get_window
 
@@ -43,7 +50,12 @@ class STFT(TimeFrequency):
         weights = weights / weights.sum()
         self.register_buffer("taper", weights.float(), persistent=False)
         self.register_buffer("offset_response", torch.fft.rfft(weights)[:, None].cfloat(), persistent=False)
-        self.frequencies = torch.fft.rfftfreq(self.frame, 1 / window.rate).tolist()
+        hertz, count = torch.fft.rfftfreq(self.frame, 1 / window.rate), (window.length - self.frame) // self.hop + 1
+        in_bands = None if bands is None else _averages((hertz / min(_TOP_HZ, window.rate / 2)).sqrt(), bands)
+        in_frames = None if frames is None else _averages(torch.arange(count) / count, frames)
+        self.register_buffer("band_weights", in_bands, persistent=False)
+        self.register_buffer("frame_weights", in_frames, persistent=False)
+        self.frequencies = (hertz if in_bands is None else in_bands @ hertz).tolist()
 
     def forward(self, windows: Tensor) -> Tensor:
         # The offset goes its own way, or single precision would spend its digits on it.
@@ -53,7 +65,18 @@ class STFT(TimeFrequency):
         )
         # These tapers pass a constant into their first three frequencies only.
         spectrum[..., :3, :] += offset[..., None].float() * self.offset_response[:3]
-        return self.from_magnitude(torch.hypot(spectrum.real, spectrum.imag))
+        if self.band_weights is None and self.frame_weights is None:
+            return self.from_magnitude(torch.hypot(spectrum.real, spectrum.imag))
+        power = spectrum.real.square() + spectrum.imag.square()
+        power = power if self.frame_weights is None else power @ self.frame_weights.T
+        return self.from_magnitude((power if self.band_weights is None else self.band_weights @ power).sqrt())
+
+
+def _averages(positions: Tensor, count: int) -> Tensor:
+    """Stretches x positions: the mean over each of `count` even stretches from 0 to 1 that holds any position."""
+    stretches = (positions * count + 1e-4).floor().clamp(max=count - 1).where(positions < 1 + 1e-6, -1)
+    members = (stretches == torch.arange(count)[:, None]).float()
+    return nn.functional.normalize(members[members.any(1)], p=1, dim=1)
 
 
 def _torchaudio() -> Any:

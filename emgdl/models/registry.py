@@ -1,4 +1,7 @@
-"""Every network takes the shape of one input (channels first) and the number of classes, and returns logits."""
+"""Every network takes the shape of one input (channels first) and the number of classes, and returns logits.
+
+One with the argument `ring` is told whether the channels circle the limb.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,15 +9,43 @@ from contextlib import contextmanager
 from torch import Tensor, nn
 
 from emgdl.core.errors import EmgdlError
-from emgdl.core.registry import Registry
+from emgdl.core.registry import Part, Registry
+from emgdl.models.own import Network, is_own, make_network, make_own_network
 
 MODELS = Registry(
     "model",
     {
         "lda": "emgdl.models.lda:LDA",
+        "knn": "emgdl.models.knn:KNN",
+        "svm": "emgdl.models.svm:SVM",
+        "forest": "emgdl.models.forest:Forest",
         "mlp": "emgdl.models.mlp:MLP",
+        "rbf": "emgdl.models.rbf:RBF",
+        "lvq": "emgdl.models.lvq:LVQ",
+        "ftmc": "emgdl.models.ftmc:FTMC",
+        "anfis": "emgdl.models.anfis:ANFIS",
+        "cnn": "emgdl.models.cnn:CNN",
+        "tcn": "emgdl.models.tcn:TCN",
+        "lstm": "emgdl.models.rnn:LSTM",
+        "gru": "emgdl.models.rnn:GRU",
+        "transformer": "emgdl.models.transformer:Transformer",
     },
 )
+
+
+def build_network(
+    part: Part, input_shape: tuple[int, ...], classes: int, ring: bool, own: Network | None = None
+) -> nn.Module:
+    """The network of a recipe's `model`. If that names a user's own, `own` must be it."""
+    options = {key: value for key, value in part.items() if key != "name"}
+    if not is_own(part):
+        return make_network(MODELS[part["name"]], input_shape, classes, ring, options)
+    if own is None:
+        raise EmgdlError(
+            f"This model's network is '{part['name']}', and a saved model holds no code. Hand it in from Python: "
+            "emgdl.load(path, network=...)."
+        )
+    return make_own_network(own, part["name"], input_shape, classes, ring, options)
 
 
 def head_of(network: nn.Module) -> nn.Linear:

@@ -1,5 +1,6 @@
 """The model object: preprocessing, representation, placement, scaling, network and atlas in one module."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,8 +19,10 @@ from emgdl.dsp.windows import cut_windows, window_starts
 from emgdl.features.base import REPRESENTATIONS, Representation
 from emgdl.features.inputs import Inputs
 from emgdl.features.ring import Pose
-from emgdl.models.registry import MODELS
+from emgdl.models.own import Network
+from emgdl.models.registry import build_network
 from emgdl.pipeline.atlas import Atlas
+from emgdl.pipeline.posterior import Posterior
 
 _SAMPLES_PER_BATCH = 1 << 19
 
@@ -47,18 +50,28 @@ class EMGModel(nn.Module):
 
     log_gain: Tensor
 
-    def __init__(self, recipe: Recipe, rate: float, window: WindowSpec, classes: list[str], origin: Origin) -> None:
+    def __init__(
+        self,
+        recipe: Recipe,
+        rate: float,
+        window: WindowSpec,
+        classes: list[str],
+        origin: Origin,
+        network: Network | None = None,
+    ) -> None:
         super().__init__()
         self.recipe, self.window, self.origin = recipe, window, origin
         self.preprocessing = Preprocessing(recipe.preprocessing, rate, recipe.offline)
         self.trained_classes = list(classes)
         self.class_groups = {name: [name] for name in classes}
         self.representation: Representation = REPRESENTATIONS.build(recipe.representation, window)
-        self.inputs = Inputs(self.representation, len(classes), recipe.reduction)
-        self.network: nn.Module = MODELS.build(recipe.model, self.inputs.shape, len(classes))
+        self.inputs = Inputs(self.representation, len(classes), recipe.reduction, recipe.scaling)
+        ring = window.ring and recipe.reduction is None
+        self.network = build_network(recipe.model, self.inputs.shape, len(classes), ring, network)
         self.atlas: Atlas | None = None
         if recipe.atlas is not None:
             self.atlas = Atlas(REPRESENTATIONS.build(descriptor_of(recipe), window), len(classes), **recipe.atlas)
+        self.posterior: Posterior | None = None
         self.pose = Pose()
         self.register_buffer("log_gain", torch.zeros(1, window.channels))
         self.eval()
@@ -145,13 +158,37 @@ class EMGModel(nn.Module):
     @torch.no_grad()
     def predict(self, signal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Channels x time at `rate` -> the windows' starts in seconds, and probabilities (windows x classes)."""
+        return self._over(signal, self, len(self.classes))
+
+    @torch.no_grad()
+    def uncertainty(self, signal: np.ndarray) -> np.ndarray:
+        """Per window of `predict`, how unsure a Bayesian network is of its outputs: their root mean variance.
+
+        It comes from the weights alone (Laplace), so it grows where the training data had nothing like the window.
+        """
+        posterior = self.posterior
+        if posterior is None:
+            raise EmgdlError(
+                "This model has no uncertainty of its weights. That takes training.name 'bayesian', as in the recipe "
+                "features17-bayes, and is lost when calibration changes the network."
+            )
+
+        def spread(windows: Tensor) -> Tensor:
+            spreads = posterior.spreads(self.network, self.network_input(self.representation(windows)))
+            return spreads.square().mean(1, keepdim=True).sqrt()
+
+        return self._over(signal, spread, 1)[1][:, 0]
+
+    def _over(
+        self, signal: np.ndarray, of_windows: Callable[[Tensor], Tensor], width: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         signal = self.prepared(signal)
         starts = self.starts_in(signal)
         if not len(starts):
-            return np.empty(0), np.empty((0, len(self.classes)), np.float32)
+            return np.empty(0), np.empty((0, width), np.float32)
         size = max(1, _SAMPLES_PER_BATCH // (self.window.channels * self.window.length))
         batches = (
             cut_windows(signal, starts[at : at + size], self.window.length) for at in range(0, len(starts), size)
         )
-        probabilities = [self(torch.from_numpy(batch).to(self.log_gain.device)).cpu() for batch in batches]
-        return starts / self.window.rate, torch.cat(probabilities).numpy()
+        values = [of_windows(torch.from_numpy(batch).to(self.log_gain.device)).cpu() for batch in batches]
+        return starts / self.window.rate, torch.cat(values).numpy()

@@ -14,10 +14,13 @@ from emgdl.core.recipe import Recipe
 from emgdl.core.recording import WindowSpec
 from emgdl.core.version import __version__
 from emgdl.features.ring import Pose
+from emgdl.models.own import Network, is_own
 from emgdl.pipeline.card import model_card
 from emgdl.pipeline.model import EMGModel, Origin
+from emgdl.pipeline.posterior import Posterior
 
-FORMAT_VERSION = 1
+# Version 2 added recipe keys and tensors, each with a default that is what version 1 did.
+FORMAT_VERSION = 2
 
 
 def check_vacant(folder: Path) -> None:
@@ -41,7 +44,7 @@ def save_model(model: EMGModel, folder: Path) -> None:
         "recipe": asdict(model.recipe),
         "origin": asdict(model.origin),
     }
-    tensors = {name: tensor.detach().cpu().contiguous() for name, tensor in model.state_dict().items()}
+    tensors = {name: tensor.detach().cpu().contiguous().clone() for name, tensor in model.state_dict().items()}
     with atomic(folder) as scratch:
         scratch.mkdir()
         (scratch / "model.safetensors").write_bytes(save(tensors))
@@ -51,7 +54,7 @@ def save_model(model: EMGModel, folder: Path) -> None:
             shutil.rmtree(folder)
 
 
-def load_model(folder: Path) -> EMGModel:
+def load_model(folder: Path, network: Network | None = None) -> EMGModel:
     for name in ("config.json", "model.safetensors"):
         require(
             (folder / name).is_file(),
@@ -72,10 +75,14 @@ def load_model(folder: Path) -> EMGModel:
                 WindowSpec(**config["window"]),
                 config["trained_classes"],
             )
-            model = EMGModel(*parts, Origin(**config["origin"]))
+            model = EMGModel(*parts, Origin(**config["origin"]), network)
+        require(network is None or is_own(model.recipe.model), f"{folder} has a built-in network. Leave out network=.")
         model.class_groups, model.pose = config["class_groups"], Pose(**config["pose"])
-        model.load_state_dict(load_file(folder / "model.safetensors"))
+        tensors = load_file(folder / "model.safetensors")
+        model.posterior = Posterior() if "posterior.noise" in tensors else None
+        model.load_state_dict(tensors)
     except (SafetensorError, ValueError, KeyError, TypeError, RuntimeError) as error:
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+        require(network is None, f"The model in {folder} does not fit this network ({cause}). Hand in the one it had.")
         raise EmgdlError(f"The model in {folder} is damaged ({cause}). Copy or train it again.") from None
     return model

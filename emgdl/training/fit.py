@@ -7,18 +7,28 @@ from typing import Any
 
 import torch
 
+from emgdl.core.errors import warn
 from emgdl.core.recipe import Recipe
 from emgdl.core.registry import Registry
 from emgdl.data.dataset import Dataset
 from emgdl.data.splits import Fold
 from emgdl.data.store import Stores
+from emgdl.models.own import find_network, is_own
 from emgdl.pipeline.model import EMGModel, Origin, descriptor_of
 from emgdl.training.fit_atlas import fit_atlas
-from emgdl.training.task import Curves, Task
+from emgdl.training.task import Curves, OwnFit, Task, check_gradients, stratified_sample
 
 TRAINERS = Registry(
     "training method",
-    {"gradient": "emgdl.training.gradient:Gradient", "closed-form": "emgdl.training.task:ClosedForm"},
+    {
+        "gradient": "emgdl.training.gradient:Gradient",
+        "levenberg-marquardt": "emgdl.training.least_squares:LevenbergMarquardt",
+        "bayesian": "emgdl.training.least_squares:Bayesian",
+        "scaled-conjugate-gradient": "emgdl.training.least_squares:ScaledConjugateGradient",
+        "momentum": "emgdl.training.least_squares:Momentum",
+        "own": "emgdl.training.task:OwnFit",
+        "closed-form": "emgdl.training.task:OwnFit",
+    },
 )
 
 
@@ -40,8 +50,11 @@ def new_model(recipe: Recipe, dataset: Dataset, seed: int) -> EMGModel:
             dataset.window,
             dataset.classes,
             Origin({}, dataset.channel_names, reader, seed),
+            find_network(recipe.model["name"]) if is_own(recipe.model) else None,
         )
-    TRAINERS.build(recipe.training).check(model)
+    if not isinstance(trainer := TRAINERS.build(recipe.training), OwnFit):
+        check_gradients(model)
+    trainer.check(model)
     return model
 
 
@@ -61,6 +74,13 @@ def fit_model(recipe: Recipe, stores: Stores, fold: Fold, seed: int) -> tuple[EM
     model.inputs.fit(store.sampler(train))
     if model.atlas is not None:
         fit_atlas(model.atlas, stores[descriptor_of(recipe)], train)
+    model.origin.data["windows"] = len(train)
+    if recipe.max_windows is not None and len(train) > recipe.max_windows:
+        warn(
+            f"The network trains on a stratified sample of {recipe.max_windows:,} windows; --max_windows=null uses all."
+        )
+        train = stratified_sample(train, recipe.max_windows)
+        model.origin.data["sampled_windows"] = len(train)
     with seeded(seed):
         curves = TRAINERS.build(recipe.training).fit(Task(model, store, train, validation, seed))
     return model.eval(), curves

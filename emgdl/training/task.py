@@ -10,6 +10,7 @@ from torch import Tensor
 from emgdl.core.errors import require
 from emgdl.data.store import Store
 from emgdl.data.windowset import WindowSet
+from emgdl.models.outputs import weight_count
 from emgdl.pipeline.model import EMGModel
 
 Curves = list[dict[str, float]]
@@ -39,8 +40,8 @@ class Task:
         return subjects if subjects.any() else self.train.groups("session")
 
 
-class ClosedForm:
-    """For a network that can fit itself in one pass."""
+class OwnFit:
+    """For a network that fits itself, in closed form or by an algorithm of its own."""
 
     needs_validation = False
 
@@ -49,11 +50,36 @@ class ClosedForm:
             hasattr(model.network, "fit"),
             f"The model '{model.recipe.model['name']}' has no closed form. Set training.name to 'gradient'.",
         )
-        require(
-            not model.recipe.augmentation and not model.recipe.invariance,
-            "Augmentation and invariance need batches. Remove them, or set training.name to 'gradient'.",
-        )
+        check_unaugmented(model)
 
     def fit(self, task: Task) -> Curves:
         task.model.network.fit(task.scaled_batches(task.train))  # type: ignore[operator]
         return []
+
+
+def check_unaugmented(model: EMGModel) -> None:
+    require(
+        not model.recipe.augmentation and not model.recipe.invariance,
+        "Augmentation and invariance need batches. Remove them, or set training.name to 'gradient'.",
+    )
+
+
+def check_gradients(model: EMGModel) -> None:
+    require(
+        not getattr(model.network, "only_fits_itself", False) and weight_count(model.network) > 0,
+        f"The model '{model.recipe.model['name']}' cannot be trained by gradients. Set training.name to 'own'.",
+    )
+
+
+def stratified_sample(windows: WindowSet, most: int) -> WindowSet:
+    """`most` windows: each class in its share but with at least one, spread evenly over its recordings."""
+    labels = windows.labels
+    classes, counts = np.unique(labels, return_counts=True)
+    ends = ((counts - 1).cumsum() * max(0, most - len(classes)) // (counts - 1).sum().clip(1)) + np.arange(
+        1, len(classes) + 1
+    )
+    chosen = [
+        np.flatnonzero(labels == label)[((np.arange(share) + 0.5) * count / share).astype(int)]
+        for label, count, share in zip(classes, counts, np.diff(ends, prepend=0), strict=True)
+    ]
+    return windows[np.sort(np.concatenate(chosen))]

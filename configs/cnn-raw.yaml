@@ -1,0 +1,16 @@
+description: A learned filter bank on the raw window, then convolutions around the electrodes
+representation: {name: raw}
+model: {name: cnn}
+atlas: {vote: 0}
+training: {name: gradient, steps: 800, batch_size: 128, learning_rate: 0.005}
+augmentation:
+  rotation: {}
+  gain: {}
+unlabelled:
+  align_ring: {}
+  centre: {}
+  fine_tune: {steps: 100}
+labelled:
+  align_ring: {}
+  centre: {}
+  fine_tune: {steps: 100}

@@ -1,0 +1,155 @@
+"""The recipes' trainers that fit a network's outputs to codes of the classes, by squared error."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from emgdl.core.errors import require, warn
+from emgdl.core.options import Count, Positive, Share
+from emgdl.data.windowset import WindowSet
+from emgdl.models.outputs import NetworkOutputs, coding_of, weight_count
+from emgdl.pipeline.model import EMGModel
+from emgdl.pipeline.posterior import Posterior
+from emgdl.training import solvers
+from emgdl.training.objective import Chunks, SquaredError
+from emgdl.training.task import Curves, Task, check_unaugmented
+
+_VALIDATION_WINDOWS = 4096
+_VALUES_KEPT = 1 << 24
+
+
+@dataclass(frozen=True, kw_only=True)
+class _LeastSquares:
+    """At most `epochs`. With `patience`, it stops after so many without a lower validation loss, and keeps the best."""
+
+    epochs: Count = 100
+    patience: Count | None = 6
+    accelerator: Literal["auto", "cpu", "gpu", "cuda", "mps"] = "auto"
+    dtype: ClassVar[torch.dtype] = torch.float32
+
+    @property
+    def needs_validation(self) -> bool:
+        return self.patience is not None
+
+    def solver(self) -> solvers.Solver:
+        raise NotImplementedError
+
+    def check(self, model: EMGModel) -> None:
+        check_unaugmented(model)
+        require(
+            not any(
+                isinstance(layer, torch.nn.RNNBase | torch.nn.modules.batchnorm._BatchNorm)
+                for layer in model.network.modules()
+            ),
+            f"'{model.recipe.training['name']}' cannot train a network with batch norm or recurrence. "
+            "Set training.name to 'gradient'.",
+        )
+
+    def fit(self, task: Task) -> Curves:
+        return self._solve(task, self.solver())
+
+    def _solve(self, task: Task, solver: solvers.Solver) -> Curves:
+        from emgdl.training.solver_module import LeastSquares
+
+        outputs, coding = (
+            NetworkOutputs(task.model.network),
+            coding_of(task.model.network, len(task.model.trained_classes)),
+        )
+        codes, validation = coding.codes, task.validation.thinned(_VALIDATION_WINDOWS)
+        if self.needs_validation and not len(validation):
+            warn("There are too few recordings for a validation part, so training does not stop early.")
+
+        def hits(values: Tensor, targets: Tensor) -> Tensor:
+            nearest = torch.cdist(torch.stack([values, targets]), codes.to(values)[None]).argmin(-1)
+            return nearest[0] == nearest[1]
+
+        shuffled = task.train[np.random.default_rng(task.seed).permutation(len(task.train))]
+        error = SquaredError(outputs.to(self.dtype), _chunks(task, shuffled, codes))
+        watched = SquaredError(outputs, _chunks(task, validation, codes)) if len(validation) else None
+        curves = LeastSquares(solver, error, watched, self.patience, hits).run(self.epochs, self.accelerator)
+        with torch.no_grad():
+            x, labels = zip(
+                *task.scaled_batches(validation if len(validation) else shuffled[:_VALIDATION_WINDOWS]), strict=True
+            )
+            coding.fit(outputs.float()(torch.cat(x)), torch.cat(labels))
+        return curves
+
+
+def _chunks(task: Task, windows: WindowSet, codes: Tensor) -> Chunks:
+    def read() -> Iterator[tuple[Tensor, Tensor]]:
+        return ((x, codes[labels]) for x, labels in task.scaled_batches(windows))
+
+    if len(windows) * math.prod(task.model.inputs.shape) > _VALUES_KEPT:
+        return read
+    kept = list(read())
+    return lambda: kept
+
+
+@dataclass(frozen=True, kw_only=True)
+class LevenbergMarquardt(_LeastSquares):
+    """`mu` is the first damping. `max_weights` bounds the Hessian, whose memory grows with their square."""
+
+    mu: Positive = 1e-3
+    max_weights: Count = 10_000
+
+    def solver(self) -> solvers.Solver:
+        return solvers.LevenbergMarquardt(self.mu)
+
+    def check(self, model: EMGModel) -> None:
+        super().check(model)
+        count = weight_count(model.network)
+        require(
+            count <= self.max_weights,
+            f"The network has {count:,} weights, too many for '{model.recipe.training['name']}': its Hessian would "
+            f"take {count**2 * self.dtype.itemsize / 1e9:.2g} GB, and a step several times that. Lower model.hidden, add "
+            "--reduction.name=pca, train by 'scaled-conjugate-gradient', or raise training.max_weights.",
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bayesian(LevenbergMarquardt):
+    """Needs no validation part: it stops when alpha and beta change by less than `tolerance` in an epoch."""
+
+    patience: Count | None = None
+    mu: Positive = 0.005
+    tolerance: Positive = 1e-3
+    # gamma comes from the Hessian's smallest eigenvalues, which single precision does not resolve.
+    dtype: ClassVar[torch.dtype] = torch.float64
+
+    def check(self, model: EMGModel) -> None:
+        super().check(model)
+        require(
+            self.patience is None,
+            "'bayesian' does not stop early, or its Hessian would be another network's. Remove training.patience.",
+        )
+
+    def fit(self, task: Task) -> Curves:
+        solver = solvers.BayesianRegularisation(self.mu, tolerance=self.tolerance)
+        curves = self._solve(task, solver)
+        task.model.posterior = Posterior.of(solver.posterior_root(), solver.noise)
+        return curves
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScaledConjugateGradient(_LeastSquares):
+    epochs: Count = 1000
+    patience: Count | None = 50
+
+    def solver(self) -> solvers.Solver:
+        return solvers.ScaledConjugateGradient()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Momentum(_LeastSquares):
+    patience: Count | None = 10
+    learning_rate: Positive = 0.01
+    momentum: Share = 0.95
+    batch_size: Count = 16
+
+    def solver(self) -> solvers.Solver:
+        return solvers.Momentum(self.learning_rate, self.momentum, self.batch_size)
