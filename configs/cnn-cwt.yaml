@@ -1,8 +1,8 @@
 description: Convolutions around the electrodes, on log scalograms
-representation: {name: cwt, scales: 12, frames: 4, values: log}
+representation: {name: cwt, wavelet: cmor1.5-1.0, scales: 12, frames: 4, values: log}
 model: {name: cnn}
 atlas: {vote: 0}
-training: {name: gradient, steps: 800, batch_size: 128, learning_rate: 0.005}
+training: {name: gradient, steps: 500, batch_size: 128, learning_rate: 0.005}
 augmentation:
   rotation: {}
   gain: {}

@@ -2,7 +2,7 @@ description: A learned filter bank and a convolution around the electrodes, then
 representation: {name: raw}
 model: {name: lstm, widths: 16}
 atlas: {vote: 0}
-training: {name: gradient, steps: 800, batch_size: 128, learning_rate: 0.005, clip_norm: 1}
+training: {name: gradient, steps: 500, batch_size: 128, learning_rate: 0.005, clip_norm: 1}
 augmentation:
   rotation: {}
   gain: {}

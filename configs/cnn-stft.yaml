@@ -2,7 +2,7 @@ description: Convolutions around the electrodes, on log spectrograms
 representation: {name: stft, bands: 12, frames: 4, values: log}
 model: {name: cnn}
 atlas: {vote: 0}
-training: {name: gradient, steps: 800, batch_size: 128, learning_rate: 0.005}
+training: {name: gradient, steps: 500, batch_size: 128, learning_rate: 0.005}
 augmentation:
   rotation: {}
   gain: {}

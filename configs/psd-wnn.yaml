@@ -9,3 +9,5 @@ training: {name: momentum, epochs: 60}
 max_windows: 4000
 labelled:
   fine_tune: {}
+original:
+  scaling.log: false

@@ -2,7 +2,7 @@ description: A learned filter bank on the raw window, then dilated causal convol
 representation: {name: raw}
 model: {name: tcn}
 atlas: {vote: 0}
-training: {name: gradient, steps: 800, batch_size: 128, learning_rate: 0.005}
+training: {name: gradient, steps: 500, batch_size: 128, learning_rate: 0.005}
 augmentation:
   rotation: {}
   gain: {}

@@ -2,7 +2,7 @@ description: A transformer over the frames of a log spectrogram
 representation: {name: stft, bands: 12, frames: 4, values: log}
 model: {name: transformer}
 atlas: {vote: 0}
-training: {name: gradient, steps: 800, batch_size: 128, learning_rate: 0.005, clip_norm: 1}
+training: {name: gradient, steps: 500, batch_size: 128, learning_rate: 0.005, clip_norm: 1}
 augmentation:
   rotation: {}
   gain: {}

@@ -33,6 +33,8 @@ def _train(**flags: Any) -> None:
     model = api.train(**flags)
     simulated = " (simulated data)" if model.origin.data["simulated"] else ""
     print(f"Trained '{model.recipe.name}' on '{model.origin.data['name']}'{simulated}: {', '.join(model.classes)}")
+    for at, rule in enumerate(model.rules(), 1):
+        print(f"Rule {at}: {rule}")
     print(f"Model: {flags['out']}")
 
 

@@ -1,5 +1,6 @@
 """What every representation offers."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -71,6 +72,10 @@ class Representation(nn.Module):
     def output_shape(self) -> tuple[int, ...]:
         device = next(self.buffers(), torch.empty(0)).device
         return tuple(self(torch.zeros(1, self.window.channels, self.window.length, device=device)).shape[1:])
+
+    def value_names(self) -> list[str]:
+        """The names of one channel's values, flattened."""
+        return [f"value {at + 1}" for at in range(math.prod(self.output_shape()[1:]))]
 
     def amplified(self, x: Tensor, log_gain: Tensor) -> Tensor:
         """The representation of the windows times exp(`log_gain`), which is batch x channels."""

@@ -102,6 +102,10 @@ class Features(Representation):
                 names += [f"{item}{number}_{channel}" for number in numbers for channel in channels]
         return names
 
+    def value_names(self) -> list[str]:
+        sizes = zip(self.items, self.widths, strict=True)
+        return [item if width == 1 else f"{item}_{at + 1}" for item, width in sizes for at in range(width)]
+
     def amplified(self, x: Tensor, log_gain: Tensor) -> Tensor:
         degrees = np.repeat(np.array([self._degree(item) for item in self.items], dtype=float), self.widths)
         return x * (log_gain[..., None] * x.new_tensor(degrees)).exp()

@@ -57,9 +57,11 @@ class TakagiSugeno(SizedByFit):
         """Batch x rules, summing to 1."""
         return self.log_memberships(x).gather(1, self.premises.expand(x.shape[0], -1, -1)).sum(-1).softmax(-1)
 
+    def terms(self, x: Tensor) -> Tensor:
+        return nn.functional.pad(x, (1, 0), value=1) if self.first_order else torch.ones_like(x[:, :1])
+
     def regressors(self, x: Tensor) -> Tensor:
-        terms = nn.functional.pad(x if self.first_order else x[:, :0], (1, 0), value=1)
-        return (self.firing(x)[..., None] * terms[:, None]).flatten(1)
+        return (self.firing(x)[..., None] * self.terms(x)[:, None]).flatten(1)
 
     def forward(self, x: Tensor) -> Tensor:
         return self.regressors(x) @ self.consequents.flatten(0, 1)

@@ -13,9 +13,12 @@ def model_card(model: EMGModel) -> str:
         "Classes": ", ".join(model.classes),
         "Recipe": f"`{model.recipe.name}`, seed {model.origin.seed}; `config.json` has every setting",
         "Trained on": f"`{data.get('name')}`: {data.get('subjects')} subjects, {data.get('recordings')} recordings",
+        "Sample": data.get("sampled_windows")
+        and f"{data['sampled_windows']:,} of {data['windows']:,} windows, stratified",
         "Credit": data.get("credit"),
         "Calibration": model.origin.calibration or "none",
     }
+    rules = model.rules()
     simulated = (
         "It was trained on **simulated** signals, and is of no use on real ones. " if data.get("simulated") else ""
     )
@@ -32,5 +35,6 @@ def model_card(model: EMGModel) -> str:
             f"emgdl calibrate MODEL one-minute.csv --rate {model.rate:g} --out my-model",
             "```",
             "",
+            *(["## Rules", "", *(f"{at}. {rule}" for at, rule in enumerate(rules, 1)), ""] if rules else []),
         ]
     )

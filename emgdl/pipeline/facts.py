@@ -1,9 +1,45 @@
 """What a run records about a trained network."""
 
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+import torch
+from torch import Tensor
+
+from emgdl.models.outputs import NetworkOutputs, coding_of
+from emgdl.models.rules import set_curves
 from emgdl.pipeline.model import EMGModel
+
+_PLOTTED_INPUTS = 12
 
 
 def facts_of(model: EMGModel) -> dict[str, Any]:
-    return {"parameters": sum(parameter.numel() for parameter in model.network.parameters())}
+    """`parameters` counts every number that the network keeps, such as a forest's nodes."""
+    kept = (
+        values
+        for name, values in model.network.state_dict().items()
+        if "running_" not in name and "num_batches" not in name
+    )
+    facts: dict[str, Any] = {"parameters": sum(values.numel() for values in kept if values.ndim)}
+    facts |= {key: model.origin.data.get(key) for key in ("windows", "sampled_windows")}
+    if (system := model.fuzzy_system) is not None:
+        facts["rules"] = model.rules()
+        facts["rule_classes"] = model.rule_classes()
+        facts["sets"] = set_curves(system, model.input_names, _PLOTTED_INPUTS)
+    return facts
+
+
+@torch.no_grad()
+def index_scores(model: EMGModel, batches: Iterable[Tensor], labels: np.ndarray) -> dict[str, float | None]:
+    """For a network with one output, the class's index: the mean squared error, in indices, and Pearson's R."""
+    coding = coding_of(model.network, len(model.trained_classes))
+    if coding.outputs != "index":
+        return {}
+    outputs = torch.cat([NetworkOutputs(model.network)(model.network_input(x)) for x in batches])[:, 0].double().numpy()
+    indices = (outputs + 1) * (len(model.trained_classes) - 1) / 2
+    varied = np.ptp(indices) > 0 and np.ptp(labels) > 0
+    return {
+        "index_mse": float(np.mean((indices - labels) ** 2)),
+        "index_r": float(np.corrcoef(indices, labels)[0, 1]) if varied else None,
+    }

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.names import Names, group_classes
 from emgdl.core.recipe import Recipe
-from emgdl.core.recording import WindowSpec
+from emgdl.core.recording import WindowSpec, numbered_channels
 from emgdl.core.registry import Part
 from emgdl.dsp.onsets import Segments
 from emgdl.dsp.preprocessing import Preprocessing
@@ -19,8 +19,11 @@ from emgdl.dsp.windows import cut_windows, window_starts
 from emgdl.features.base import REPRESENTATIONS, Representation
 from emgdl.features.inputs import Inputs
 from emgdl.features.ring import Pose
+from emgdl.models.fuzzy import TakagiSugeno
+from emgdl.models.outputs import coding_of
 from emgdl.models.own import Network
 from emgdl.models.registry import build_network
+from emgdl.models.rules import outputs_at_centres, premises_in_words
 from emgdl.pipeline.atlas import Atlas
 from emgdl.pipeline.posterior import Posterior
 
@@ -98,6 +101,33 @@ class EMGModel(nn.Module):
             and self.atlas.vote > 0
             and type(self.atlas.descriptor) is not type(self.representation)
         )
+
+    @property
+    def input_names(self) -> list[str]:
+        """The names of the network's inputs, flattened."""
+        if self.inputs.reduction is not None:
+            return [f"component {at + 1}" for at in range(self.inputs.shape[0])]
+        channels = self.origin.channel_names or numbered_channels(self.window.channels)
+        return [f"{name} of {channel}" for channel in channels for name in self.representation.value_names()]
+
+    @property
+    def fuzzy_system(self) -> TakagiSugeno | None:
+        return next((part for part in self.network.modules() if isinstance(part, TakagiSugeno)), None)
+
+    def rules(self) -> list[str]:
+        """A fuzzy model's rules in words; other models have none."""
+        if self.fuzzy_system is None:
+            return []
+        premises = premises_in_words(self.fuzzy_system, self.input_names)
+        return [
+            f"If {' and '.join(own)}, then {name}." for own, name in zip(premises, self.rule_classes(), strict=True)
+        ]
+
+    def rule_classes(self) -> list[str]:
+        """The class that each fuzzy rule names where it fires most."""
+        assert self.fuzzy_system is not None
+        coding = coding_of(self.network, len(self.trained_classes))
+        return [self.trained_classes[at] for at in coding.closeness(outputs_at_centres(self.fuzzy_system)).argmax(1)]
 
     def forward(self, windows: Tensor) -> Tensor:
         return self.classify(*self.represent(windows))

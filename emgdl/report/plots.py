@@ -4,6 +4,7 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -65,6 +66,35 @@ def training_curves(results: Results) -> Figure:
                 axes.plot([row["step"] for row in rows], values, color=colour, alpha=0.5, label=None if at else label)
         axes.set(xlabel="step", ylabel="loss" if factor == 1 else "accuracy, %")
     panels[0].legend(frameon=False)
+    return figure
+
+
+def effective_parameters(results: Results) -> Figure:
+    figure, (axes,) = _figure(results, (4.8, 3))
+    for fold in results["folds"]:
+        axes.plot(
+            *zip(*((row["step"], row["gamma"]) for row in fold["curves"]), strict=True), color=_COLOURS[0], alpha=0.5
+        )
+    axes.set(xlabel="epoch", ylabel="effective parameters, gamma", ylim=(0, None))
+    return figure
+
+
+def fuzzy_sets(sets: list[dict[str, Any]], names: list[str], unit: str = "scaled") -> Figure:
+    """One panel for each input. `names` has a name for each set; those of one name share a colour."""
+    columns = min(4, len(sets))
+    rows = -(-len(sets) // columns)
+    figure = Figure(figsize=(max(6, 2.5 * columns), 1.7 * rows + 0.8), layout="constrained")
+    palette = colormaps["tab10" if len(set(names)) <= 10 else "tab20"]
+    colours, lines = {name: palette(at % palette.N) for at, name in enumerate(dict.fromkeys(names))}, {}
+    for at, own in enumerate(sets):
+        axes = figure.add_subplot(rows, columns, at + 1)
+        for name, memberships in zip(names, own["memberships"], strict=True):
+            (lines[literal(name)],) = axes.plot(own["values"], memberships, color=colours[name], linewidth=1.2)
+        axes.set(
+            xlabel=f"{literal(own['name'])}, {unit}", ylabel=None if at % columns else "membership", ylim=(0, 1.05)
+        )
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(lines.values(), lines.keys(), loc="outside upper center", ncols=min(len(lines), 6), frameon=False)
     return figure
 
 

@@ -106,7 +106,7 @@ class LevenbergMarquardt(_LeastSquares):
         require(
             count <= self.max_weights,
             f"The network has {count:,} weights, too many for '{model.recipe.training['name']}': its Hessian would "
-            f"take {count**2 * self.dtype.itemsize / 1e9:.2g} GB, and a step several times that. Lower model.hidden, add "
+            f"take {count**2 * self.dtype.itemsize / 1e9:.2g} GB. Lower model.hidden, add "
             "--reduction.name=pca, train by 'scaled-conjugate-gradient', or raise training.max_weights.",
         )
 

@@ -74,12 +74,13 @@ def check_gradients(model: EMGModel) -> None:
 def stratified_sample(windows: WindowSet, most: int) -> WindowSet:
     """`most` windows: each class in its share but with at least one, spread evenly over its recordings."""
     labels = windows.labels
-    classes, counts = np.unique(labels, return_counts=True)
-    ends = ((counts - 1).cumsum() * max(0, most - len(classes)) // (counts - 1).sum().clip(1)) + np.arange(
-        1, len(classes) + 1
-    )
+    members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    # As seats are dealt in a parliament: a class's k-th window has the claim k / size, so every first one comes first.
+    claims = np.concatenate([np.arange(len(rows)) / len(rows) for rows in members])
+    owners = np.repeat(range(len(members)), [len(rows) for rows in members])
+    shares = np.bincount(owners[claims.argsort(kind="stable")[: max(most, len(members))]])
     chosen = [
-        np.flatnonzero(labels == label)[((np.arange(share) + 0.5) * count / share).astype(int)]
-        for label, count, share in zip(classes, counts, np.diff(ends, prepend=0), strict=True)
+        rows[((np.arange(share) + 0.5) * len(rows) / share).astype(int)]
+        for rows, share in zip(members, shares, strict=True)
     ]
     return windows[np.sort(np.concatenate(chosen))]
