@@ -1,3 +1,5 @@
 """Networks: plain `nn.Module`s, one file each."""
 
-__all__: list[str] = []
+from emgdl.models.activations import WaveletActivation
+
+__all__ = ["WaveletActivation"]
