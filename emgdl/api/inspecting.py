@@ -1,6 +1,7 @@
 """`emgdl inspect` and `emgdl features`: looking at recordings."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -8,29 +9,70 @@ import numpy as np
 import pandas as pd
 
 from emgdl.api.tables import check_output, write_table
-from emgdl.core.errors import EmgdlError, some, warn
+from emgdl.core.errors import EmgdlError, require, some, warn
 from emgdl.core.files import StrPath
-from emgdl.core.names import Names
+from emgdl.core.names import Names, natural_order
 from emgdl.core.recording import Recording, WindowSpec
+from emgdl.data.audit import audit
 from emgdl.data.dataset import load_dataset
-from emgdl.data.spec import DataOptions, load_spec
+from emgdl.data.findings import FLAW_WORDS
+from emgdl.data.quality import channel_flaws
+from emgdl.data.spec import DataOptions, load_spec, write_spec
 from emgdl.io.reader import read
 
+_ABOUT_ONE_FILE = ("rate", "label_column", "channels", "layout")
 
-def inspect(path: StrPath, *, rate: float | None = None, plot: StrPath | None = None) -> dict[str, Any]:
-    """A file's `rate`, `samples`, `channels` and `warnings`. `plot` names a picture to draw of it."""
+
+def inspect(
+    path: StrPath | None = None,
+    *,
+    data: StrPath | None = None,
+    plot: StrPath | None = None,
+    write_yaml: StrPath | None = None,
+    **options: Unpack[DataOptions],
+) -> dict[str, Any]:
+    """A file's `rate`, `samples`, `channels`, `columns` and `warnings`. `plot` names a picture to draw of it.
+
+    With `data`, the audit of a data set, which adds `duplicates` and more. `write_yaml` saves its description.
+    """
+    if path is None and data is not None:
+        require(plot is None, "--plot draws one recording. Give that file in place of --data.")
+        return _audit(data, write_yaml, options)
+    if path is None or data is not None:
+        raise EmgdlError("Give either a FILE to describe, or a data set to audit with --data.")
+    given: dict[str, Any] = {k: v for k, v in {**options, "write_yaml": write_yaml}.items() if v is not None}
+    if unused := [key for key in given if key not in _ABOUT_ONE_FILE]:
+        raise EmgdlError(f"--{unused[0].replace('_', '-')} is about a data set. Give its folder with --data.")
     target = check_output(plot, path)
-    recording = read(Path(path).expanduser(), rate=rate)
+    recording = read(path, **given)
     if target is not None:
         from emgdl.report.recording import save_overview
 
         save_overview(recording, Path(path).name, target)
+    labels = pd.unique(recording.target) if isinstance(recording.target, np.ndarray) else []
     return {
         "rate": recording.rate,
         "samples": recording.samples,
         "channels": list(recording.channel_names),
         "warnings": [*recording.warnings, *_faults(recording)],
+        "format": recording.format,
+        "columns": [asdict(column) for column in recording.columns],
+        "gaps": list(recording.gaps),
+        "trials": len(recording.trials) + 1,
+        "labels": natural_order(filter(None, labels)),
     }
+
+
+def _audit(data: StrPath, write_yaml: StrPath | None, options: DataOptions) -> dict[str, Any]:
+    target = check_output(write_yaml, None)
+    if target is not None:
+        require(target.suffix.lower() in (".yaml", ".yml"), f"{target} is no YAML file's name. End it in .yaml.")
+        require(not target.exists(), f"{target} already exists. Remove it, or choose another name.")
+    spec = load_spec(data, options, accept_proposal=True)
+    facts = audit(spec)
+    if target is not None:
+        write_spec(spec, target)
+    return facts
 
 
 def recordings(data: StrPath, *, window_ms: float | None = None, **options: Unpack[DataOptions]) -> list[Recording]:
@@ -48,6 +90,8 @@ def feature_table(
     names: Names,
     *,
     rate: float | None = None,
+    channels: Names | None = None,
+    layout: str | None = None,
     window_ms: float = 250.0,
     step_ms: float = 50.0,
     demean: bool = False,
@@ -61,25 +105,33 @@ def feature_table(
     from emgdl.features import columns, extract
 
     target = check_output(out, path)
-    recording = read(Path(path).expanduser(), rate=rate)
+    recording = read(path, rate=rate, channels=channels, layout=layout)
     for note in (*recording.warnings, *_faults(recording)):
         warn(f"{path}: {note}.")
+    values, starts, rate = [], [], recording.rate
     try:
-        signal, rate = preprocess(recording.signal, recording.rate, preprocessing or {}, offline)
-        values = extract(signal, rate, names, window_ms, step_ms, options=options, demean=demean)
+        for begins_s, stretch in stretches_of(recording, window_ms):
+            signal, rate = preprocess(stretch, recording.rate, preprocessing or {}, offline)
+            values.append(extract(signal, rate, names, window_ms, step_ms, options=options, demean=demean))
+            step = WindowSpec.from_ms(rate, len(signal), window_ms, step_ms).step
+            starts.append(begins_s + np.arange(len(values[-1])) * step / rate)
     except EmgdlError as error:
         raise EmgdlError(f"{path}: {error}") from None
-    table = pd.DataFrame(values, columns=columns(recording.channel_names, rate, names, window_ms, options=options))
-    step = WindowSpec.from_ms(rate, len(signal), window_ms, step_ms).step
-    table.insert(0, "start_s", (np.arange(len(table)) * step / rate).round(6))
+    titles = columns(recording.channel_names, rate, names, window_ms, options=options)
+    table = pd.DataFrame(np.concatenate(values), columns=titles)
+    table.insert(0, "start_s", np.concatenate(starts).round(6))
     write_table(table, target)
     return table
 
 
+def stretches_of(recording: Recording, window_ms: float) -> list[tuple[float, np.ndarray]]:
+    """The start in seconds and the samples of each unbroken stretch that holds a window; else of the longest."""
+    spans = recording.stretches() or [(0, 0)]
+    fitting = [(start, stop) for start, stop in spans if 1000 * (stop - start) >= window_ms * recording.rate]
+    chosen = fitting or [max(spans, key=lambda span: span[1] - span[0])]
+    return [(recording.seconds_at(start), recording.signal[:, start:stop]) for start, stop in chosen]
+
+
 def _faults(recording: Recording) -> list[str]:
-    names, sound = np.array(recording.channel_names), np.isfinite(recording.signal)
-    found = {
-        "NaN or infinite values in": ~sound.all(1),
-        "no signal on": (recording.signal == recording.signal[:, :1]).all(1),
-    }
-    return [f"{words} {some(names[channels], 8)}" for words, channels in found.items() if channels.any()]
+    names, flaws = np.array(recording.channel_names), channel_flaws(recording.signal, recording.rate)
+    return [f"{FLAW_WORDS[kind]} {some(names[found], 8)}" for kind, found in flaws.items() if found.any()]

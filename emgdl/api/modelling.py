@@ -3,6 +3,7 @@
 import copy
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from emgdl.api.arguments import check_seed, recipe_with
-from emgdl.api.inspecting import recordings
+from emgdl.api.inspecting import recordings, stretches_of
 from emgdl.api.tables import check_output, write_table
 from emgdl.calibration.adapt import adapt
 from emgdl.core.errors import EmgdlError, require, some, unknown, warn
@@ -24,7 +25,8 @@ from emgdl.data.spec import DataOptions, load_spec
 from emgdl.data.splits import Fold, hold_out_validation
 from emgdl.data.store import Stores
 from emgdl.data.windowset import WindowSet
-from emgdl.io.reader import read_file
+from emgdl.io.formats import format_of
+from emgdl.io.reader import read_file, reader_settings
 from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.storage import check_vacant, load_model, save_model
 from emgdl.training.fit import fit_model
@@ -32,7 +34,7 @@ from emgdl.training.fit import fit_model
 Signal = StrPath | Recording | np.ndarray
 """A file, a recording, or an array of channels x time."""
 
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".log")
+_ABOUT_FILES = ("rate", "classes", "channels", "layout")
 
 
 def load(name_or_path: StrPath) -> EMGModel:
@@ -85,11 +87,13 @@ def calibrate(
     if data is not None:
         outcome = adapt(model, *_labelled(model, data, options))
     else:
-        if unused := [key for key, value in options.items() if value is not None and key not in ("rate", "classes")]:
+        if unused := [key for key, value in options.items() if value is not None and key not in _ABOUT_FILES]:
             raise EmgdlError(f"--{unused[0].replace('_', '-')} describes labelled recordings. Give those with --data.")
         if (classes := options.get("classes")) is not None:
             model.keep_classes(classes)
-        outcome = adapt(model, [model.prepared(_signal_for(model, source, options.get("rate"))) for source in sources])
+        reading = (options.get("rate"), options.get("channels"), options.get("layout"))
+        stretches = [stretch for source in sources for _, stretch in _stretches_for(model, source, *reading)]
+        outcome = adapt(model, [model.prepared(stretch) for stretch in stretches])
     if not outcome.changed:
         warn(f"Not calibrated: the model is {outcome.words}. Record each gesture for a few seconds, and try again.")
     if folder is not None:
@@ -103,6 +107,8 @@ def predict(
     *,
     rate: float | None = None,
     classes: Names | None = None,
+    channels: Names | None = None,
+    layout: str | None = None,
     out: StrPath | None = None,
 ) -> pd.DataFrame:
     """One row per window, with `start_s`, `predicted` and `confidence`; also written to the CSV file `out`."""
@@ -110,7 +116,9 @@ def predict(
     model = _own_copy(model)
     if classes is not None:
         model.keep_classes(classes)
-    starts, probabilities = model.predict(_signal_for(model, signal, rate))
+    parts = [(at, *model.predict(part)) for at, part in _stretches_for(model, signal, rate, channels, layout)]
+    starts = np.concatenate([begins_s + own for begins_s, own, _ in parts])
+    probabilities = np.concatenate([own for *_, own in parts])
     table = pd.DataFrame(
         {
             "start_s": starts.round(6),
@@ -133,31 +141,56 @@ def _own_copy(model: StrPath | EMGModel) -> EMGModel:
     return copy.deepcopy(model) if isinstance(model, EMGModel) else load(model)
 
 
-def _signal_for(model: EMGModel, source: Signal, rate: float | None) -> np.ndarray:
-    """The samples of `source`, once it is clear that the model can take them."""
+def _stretches_for(
+    model: EMGModel, source: Signal, rate: float | None, channels: Names | None = None, layout: str | None = None
+) -> list[tuple[float, np.ndarray]]:
+    """The start in seconds and the samples of each unbroken stretch, once it is clear that the model can take them."""
     name = "The signal"
-    if isinstance(source, np.ndarray):
-        recording = Recording(source, model.rate if rate is None else rate)
-    elif isinstance(source, Recording):
-        recording = source if rate is None else replace(source, rate=rate)
+    if isinstance(source, np.ndarray | Recording):
+        require(
+            channels is None and layout is None, "'channels' and 'layout' describe a file. Index the array instead."
+        )
+        recording = Recording(source, model.rate) if isinstance(source, np.ndarray) else source
+        recording = recording if rate is None else replace(recording, rate=rate)
     else:
-        path, name = Path(source).expanduser(), str(source)
-        reader = {"name": "text"} if path.suffix.lower() in _TEXT_SUFFIXES else model.origin.reader
-        recording = read_file(path, reader, rate, assumed=model.rate)
+        name, recording = str(source), _read_for(model, Path(source).expanduser(), rate, channels, layout)
         for note in recording.warnings:
             warn(f"{name}: {note}.")
     require(
         abs(recording.rate / model.rate - 1) < 0.02,
         f"{name} is sampled at {recording.rate:g} Hz, but the model takes {model.rate:g} Hz. Check --rate.",
     )
-    signal = in_channel_order(recording, model.origin.channel_names)
-    starts = model.starts_in(prepared := model.prepared(signal, name))
+    # --channels gives the order too.
+    signal = in_channel_order(recording, model.origin.channel_names) if channels is None else recording.signal
+    stretches = [(0.0, signal)]
+    if recording.gaps or recording.trials:
+        stretches = stretches_of(
+            replace(recording, signal=signal), model.window.window_ms * model.rate / recording.rate
+        )
+    usable = possible = 0
+    for _, stretch in stretches:
+        usable += len(model.starts_in(prepared := model.prepared(stretch, name)))
+        possible += model.window.count(prepared.shape[1])
     if model.recipe.onset is not None:
-        require(len(starts) > 0, f"{name} has no onset, and the model classifies onsets. Record some rest first.")
-    elif skipped := model.window.count(prepared.shape[1]) - len(starts):
-        require(len(starts) > 0, f"{name} has NaN or infinite values in every window. Repair the recording.")
-        warn(f"{name}: skipped {skipped} windows with NaN or infinite values.")
-    return signal
+        require(usable > 0, f"{name} has no onset, and the model classifies onsets. Record some rest first.")
+    elif usable < possible:
+        require(usable > 0, f"{name} has NaN or infinite values in every window. Repair the recording.")
+        warn(f"{name}: skipped {possible - usable} windows with NaN or infinite values.")
+    return stretches
+
+
+def _read_for(model: EMGModel, path: Path, rate: float | None, channels: Names | None, layout: str | None) -> Recording:
+    """A file of any format. Where it does not speak for itself, it is read as the model's training data was."""
+    trained, names = model.origin.reader, model.origin.channel_names
+    raw = layout is None and trained["name"] == "binary" and path.is_file() and format_of(path) is None
+    reader = reader_settings(trained | {"columns": None} if raw else {}, None, channels, layout)
+    if channels is None and trained.get("columns"):
+        # The file may be laid out otherwise, so that the columns of the training data are not there or not EMG.
+        with suppress(EmgdlError):
+            recording = read_file(path, reader | {"columns": trained["columns"]}, rate, model.rate)
+            if list(recording.channel_names) == names:
+                return recording
+    return read_file(path, reader, rate, model.rate, like=names)
 
 
 def _labelled(model: EMGModel, data: StrPath, options: DataOptions) -> tuple[list[np.ndarray], list[str]]:
@@ -183,4 +216,4 @@ def _labelled(model: EMGModel, data: StrPath, options: DataOptions) -> tuple[lis
             raise EmgdlError(
                 f"{unknown('class', label, model.kept_classes)} Rename it, as in --classes NAME={label},..."
             )
-    return [model.prepared(_signal_for(model, one, None)) for one in own], labels
+    return [model.prepared(_stretches_for(model, one, None)[0][1]) for one in own], labels

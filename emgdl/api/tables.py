@@ -7,6 +7,7 @@ import pandas as pd
 
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath, atomic
+from emgdl.core.tables import for_spreadsheets
 
 
 def check_output(out: StrPath | None, source: object) -> Path | None:
@@ -25,4 +26,4 @@ def check_output(out: StrPath | None, source: object) -> Path | None:
 def write_table(table: pd.DataFrame, target: Path | None) -> None:
     if target is not None:
         with atomic(target) as scratch:
-            table.to_csv(scratch, index=False)
+            for_spreadsheets(table).to_csv(scratch, index=False)

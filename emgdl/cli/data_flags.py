@@ -4,12 +4,14 @@ import argparse
 from typing import Any
 
 
-def add_rate(group: Any) -> None:
+def add_reading_flags(group: Any) -> None:
     group.add_argument("--rate", type=float, metavar="HZ", help="the sampling rate, if the files do not state it")
+    group.add_argument("--channels", metavar="A,B", help="the EMG columns: names, globs, numbers from 1 or ranges")
+    group.add_argument("--layout", metavar="N,TYPE", help="for raw binary: channels, type and header bytes, as 8,int16")
 
 
 def add_file_flags(group: Any) -> None:
-    add_rate(group)
+    add_reading_flags(group)
     group.add_argument("--classes", metavar="A,B", help="keep or merge classes: rest,grip=hand_close+pinch")
 
 
@@ -24,5 +26,7 @@ def add_data(parser: argparse.ArgumentParser, note: str) -> None:
     group.add_argument("--sessions", metavar="A,B", help="only these sessions, in this order")
     group.add_argument("--calibration-session", metavar="S", help="under cross-session: its name, or 'second'")
     group.add_argument("--label-column", metavar="NAME", help="the column of labels in continuous files")
+    group.add_argument("--intervals", metavar="TABLE", help="labels as start, end, label; such as '{stem}_labels.csv'")
+    group.add_argument("--trim-ms", type=float, metavar="MS", help="drop this much at each end of each labelled run")
     group.add_argument("--ignore-labels", metavar="A,B", help="leave out recordings with these labels")
     group.add_argument("--rest", metavar="CLASS", help="the class of no movement, for false activations")

@@ -6,18 +6,19 @@ import textwrap
 from typing import Any
 
 from emgdl import api
-from emgdl.cli.data_flags import add_rate
+from emgdl.cli.data_flags import add_data, add_reading_flags
 from emgdl.cli.flags import Declare
 
 _FEATURE_OPTIONS = "Options are set as in --wamp.threshold=5, and filters as in --preprocessing.filter.low_hz=20."
 
 
 def declare(command: Declare) -> None:
-    inspect = command("inspect", _inspect, "describe a recording, and draw it")
-    inspect.add_argument("path", metavar="FILE", help="the recording")
+    inspect = command("inspect", _inspect, "describe and draw a recording, or audit a data set")
+    inspect.add_argument("path", nargs="?", metavar="FILE", help="the recording")
     inspect.add_argument("--json", action="store_true", help="answer in JSON")
     inspect.add_argument("--plot", metavar="PNG", help="draw the signal with onsets, spectrum, spectrogram, scalogram")
-    add_rate(inspect)
+    inspect.add_argument("--write-yaml", metavar="YAML", help="save the description of --data, to use in its place")
+    add_data(inspect, "to audit, in place of FILE")
 
     features = command("features", _features, "write a recording's features, one row per window", _FEATURE_OPTIONS)
     features.add_argument("path", metavar="FILE", help="the recording")
@@ -27,7 +28,7 @@ def declare(command: Declare) -> None:
     features.add_argument("--demean", action="store_true", help="remove each window's mean first")
     features.add_argument("--offline", action="store_true", help="filter with zero phase")
     features.add_argument("--out", metavar="CSV", help="where to write the table (default: standard output)")
-    add_rate(features)
+    add_reading_flags(features)
 
     command("list", _list, "name the built-in data sets, recipes, protocols and features")
 
@@ -43,24 +44,26 @@ def _features(overrides: dict[str, Any] | None = None, **flags: Any) -> None:
 
 
 def show_table(table: Any, out: str | None) -> None:
+    from emgdl.core.tables import for_spreadsheets
+
     if out is None:
-        table.to_csv(sys.stdout, index=False, lineterminator="\n")
+        for_spreadsheets(table).to_csv(sys.stdout, index=False, lineterminator="\n")
     else:
         print(f"{len(table)} windows, {len(table.columns)} columns: {out}")
 
 
 def _inspect(**flags: Any) -> None:
+    from emgdl.report.inspection import data_text, file_text
+
     as_json = flags.pop("json", False)
     facts = api.inspect(**flags)
     if as_json:
         print(json.dumps(facts, indent=1))
         return
-    print(f"{facts['samples']} samples at {facts['rate']:g} Hz ({facts['samples'] / facts['rate']:.2f} s)")
-    print(f"{len(facts['channels'])} EMG channels: {', '.join(facts['channels'])}")
-    for note in facts["warnings"]:
-        print(f"Warning: {note}")
-    if "plot" in flags:
-        print(f"Plot: {flags['plot']}")
+    print(data_text(facts) if "data" in flags else file_text(facts))
+    for flag, what in (("plot", "Plot"), ("write_yaml", "YAML")):
+        if flag in flags:
+            print(f"{what}: {flags[flag]}")
 
 
 def _list() -> None:

@@ -1,4 +1,4 @@
-"""Ordering and grouping of names."""
+"""Ordering, grouping and writing of names."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -7,6 +7,15 @@ from emgdl.core.errors import EmgdlError, unknown
 
 Names = str | Sequence[str]
 """Several names, as a sequence or separated by commas."""
+
+# A spreadsheet that splits at semicolons or tabs starts a cell after those, too.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?= *[=+\-@])")
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
+
+
+def as_text(name: str) -> str:
+    """A name for a CSV file. One that a spreadsheet would run as a formula gets an apostrophe; -1 stays a number."""
+    return name if _NUMBER.fullmatch(name) else _FORMULA.sub(r"\1'", name)
 
 
 def natural_key(name: str) -> tuple[list[tuple[str, int]], str]:

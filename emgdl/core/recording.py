@@ -2,10 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from emgdl.core.errors import require
+
+
+@dataclass(frozen=True)
+class ColumnUse:
+    """What was made of one column of a file: `role` is 'emg', or says why it is not."""
+
+    name: str
+    role: str
+    unit: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,6 +24,8 @@ class Recording:
 
     `target` is the class of the whole recording, or one label per sample when a file has a label column.
     `bursts` are the onsets and offsets of activity, in seconds, where they are known.
+    `gaps` are the samples that follow a long gap, and `trials` those that begin a further trial.
+    `times` gives each sample's time in seconds, if the file has a clock. `format` and `columns` describe the file.
     """
 
     signal: np.ndarray
@@ -26,6 +38,11 @@ class Recording:
     target: str | np.ndarray | None = None
     warnings: tuple[str, ...] = ()
     bursts: tuple[tuple[float, float], ...] = ()
+    gaps: tuple[int, ...] = ()
+    trials: tuple[int, ...] = ()
+    times: np.ndarray | None = None
+    format: str | None = None
+    columns: tuple[ColumnUse, ...] = ()
 
     @property
     def channels(self) -> int:
@@ -34,6 +51,14 @@ class Recording:
     @property
     def samples(self) -> int:
         return self.signal.shape[1]
+
+    def stretches(self) -> list[tuple[int, int]]:
+        """The start and stop of each unbroken run of samples. A window must lie within one."""
+        return list(pairwise(sorted({0, *self.gaps, *self.trials, self.samples})))
+
+    def seconds_at(self, sample: int) -> float:
+        """The time from the first sample to this one, gaps included."""
+        return sample / self.rate if self.times is None else float(self.times[sample] - self.times[0])
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
+from glob import escape
 from pathlib import Path
 
 from emgdl.core.errors import EmgdlError, unknown
@@ -27,7 +28,10 @@ class Pattern:
         if "cycle" in self.fields and not labels:
             raise EmgdlError("The pattern's {cycle} needs the classes in order. List them as 'labels' in a YAML file.")
         # Digits are tried first for the repetition, so that 'hand_open_2' splits before the 2.
-        self._expressions = [self._compile(repetition) for repetition in (r"\d+", "[^/]+?")]
+        # Whole numbers are tried first too, so that '{subject}{label}' splits '10walk' after the 10.
+        self._expressions = [
+            self._compile(repetition, edge) for repetition in (r"\d+", "[^/]+?") for edge in (r"(?!(?<=\d)\d)", "")
+        ]
 
     def match(self, name: str) -> dict[str, str] | None:
         found = next(filter(None, (expression.fullmatch(name) for expression in self._expressions)), None)
@@ -39,7 +43,7 @@ class Pattern:
             fields.update(repetition=str(repetition), label=self._labels[position])
         return fields
 
-    def _compile(self, repetition: str) -> re.Pattern[str]:
+    def _compile(self, repetition: str, edge: str) -> re.Pattern[str]:
         choices = {"repetition": repetition, "cycle": r"\d+"}
         if self._labels:
             choices["label"] = f"(?-i:{'|'.join(map(re.escape, self._labels))})"
@@ -47,14 +51,15 @@ class Pattern:
         for token in re.split(r"({[^{}]*}|\*+)", self.text):
             name = token[1:-1]
             if token.startswith("*"):
-                parts.append(".*")
+                parts.append(f".*{edge}")
             elif token != f"{{{name}}}":
                 parts.append(re.escape(token))
             elif name in seen:
                 parts.append(f"(?P={name})")
             else:
                 seen.add(name)
-                parts.append(f"(?P<{name}>{choices.get(name, '[^/]+?')})")
+                listed = name == "label" and self._labels
+                parts.append(f"(?P<{name}>{choices.get(name, '[^/]+?')}){'' if listed else edge}")
         return re.compile("".join(parts), re.IGNORECASE)
 
 
@@ -76,3 +81,13 @@ def list_files(root: Path) -> list[str]:
 
 def matches_any(name: str, globs: Iterable[str]) -> bool:
     return any(fnmatchcase(name, glob) for glob in globs)
+
+
+def is_table_of_intervals(name: str, intervals: str | None) -> bool:
+    """Such tables lie among the recordings, and a pattern may well match them."""
+    if intervals is None:
+        return False
+    glob = re.sub(r"{\w+}", "*", escape(Path(intervals).name))
+    # '{stem}.csv' beside recordings of another suffix fits every table; in a folder of its own, only those there.
+    folder = "" if Path(intervals).is_absolute() else re.sub(r"{\w+}|^\.$", "*", Path(intervals).parent.name)
+    return fnmatchcase(Path(name).name, glob) and fnmatchcase(Path(name).parent.name, folder or "*")

@@ -12,13 +12,17 @@ from emgdl.core.recipe import Recipe
 from emgdl.core.recording import WindowSpec
 from emgdl.data.cache import cached_array
 from emgdl.data.dataset import Dataset, load_dataset
+from emgdl.data.findings import class_messages, flaw_messages
 from emgdl.data.spec import DataSpec
 from emgdl.dsp.onsets import Segments
 from emgdl.dsp.preprocessing import Preprocessing
 
 
 def dataset_for(spec: DataSpec, recipe: Recipe) -> Dataset:
+    """Warns of what the audit finds in the recordings that are kept; `load_dataset` has warned of the others."""
     dataset = load_dataset(spec, recipe.window_ms, recipe.step_ms)
+    for message in (*flaw_messages(dataset.flaws, dataset.entries), *class_messages(dataset.entries, dataset.classes)):
+        warn(message)
     return at_onsets(preprocessed(dataset, recipe.preprocessing, recipe.offline), recipe.onset)
 
 

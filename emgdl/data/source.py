@@ -1,22 +1,23 @@
 """Turns a data set's description into its recordings, read from files or simulated."""
 
+import functools
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-import numpy as np
-
-from emgdl.core.errors import EmgdlError, require, some, warn
+from emgdl.core.errors import EmgdlError, some, warn
 from emgdl.core.progress import track
 from emgdl.core.recording import Recording
 from emgdl.data.cache import file_digest
 from emgdl.data.download import Download, fetch
-from emgdl.data.pattern import Pattern, list_files, matches_any
+from emgdl.data.labelling import Labeller, labelled_runs, notes_on
+from emgdl.data.pattern import Pattern, is_table_of_intervals, list_files, matches_any
 from emgdl.data.simulator import Cohort, simulate
 from emgdl.data.spec import DataSpec
+from emgdl.io.formats import companions
+from emgdl.io.limits import check_size
 from emgdl.io.reader import read_file
 
 _TRAINING_ONLY_PREFIX = "training-only-"
@@ -35,35 +36,66 @@ class SimulatedSource:
     def __init__(self, spec: DataSpec) -> None:
         self._cohort, self._rate = Cohort(**(spec.simulate or {})), spec.rate or 1000.0
         self.key: Any = [spec.simulate, self._rate]
+        self.notes: dict[str, list[str]] = {}
+        self.unreadable: dict[str, str] = {}
 
     def __iter__(self) -> Iterator[Found]:
         return (Found(name, recording) for name, recording in simulate(self._cohort, self._rate))
 
 
 class FileSource:
-    """The files that a pattern matches. `key` changes whenever reading them would give something else."""
+    """The files that a pattern matches. `key` changes whenever reading them would give something else.
 
-    def __init__(self, spec: DataSpec) -> None:
-        self._spec, self._root = spec, _locate(spec)
+    Reading fills `notes`: each remark, with the files that it is about.
+    A `lenient` source takes files without labels too, and lists those that it cannot read as `unreadable`.
+    """
+
+    def __init__(self, spec: DataSpec, lenient: bool = False) -> None:
+        self._spec, self._root, self._lenient = spec, _locate(spec), lenient
+        self._labeller = Labeller(spec, self._root)
         self._files = _match_files(spec, self._root)
-        contents = [(name, fields, file_digest(self._root / name)) for name, fields in self._files.items()]
-        self.key: Any = [contents, spec.reader, spec.rate]
+        self.notes: dict[str, list[str]] = {}
+        self.unreadable: dict[str, str] = {}
+
+    @property
+    def key(self) -> Any:
+        spec, digest, contents = self._spec, functools.cache(file_digest), []
+        for name, fields in self._files.items():
+            check_size(path := self._root / name)
+            table = self._labeller.table_for(name, fields)
+            contents.append((name, fields, [digest(file) for file in (path, *companions(path), table) if file]))
+        return [contents, spec.reader, spec.rate, spec.trim_ms, spec.first_labels]
 
     def __iter__(self) -> Iterator[Found]:
         seen: Counter[tuple[Any, ...]] = Counter()
+        like: tuple[str, ...] = ()
         for name, fields in track(self._files.items(), "Reading"):
-            whole = read_file(self._root / name, self._spec.reader, self._spec.rate)
-            whole = replace(whole, subject=fields.get("subject", "1"), session=fields.get("session", "1"))
-            for part_name, part in _labelled_parts(name, whole, fields.get("label")):
-                # Where the path gives no repetition, each further recording of a class is the next one.
-                kind = (part.subject, part.session, part.target)
-                seen[kind] += 1
-                repetition = fields.get("repetition", str(seen[kind]))
-                yield Found(part_name, replace(part, repetition=repetition), "training_only" not in fields)
+            try:
+                whole = read_file(self._root / name, self._spec.reader, self._spec.rate, like=like)
+                whole = self._labeller.labelled(name, fields, whole, required=not self._lenient)
+                runs = labelled_runs(name, whole, self._spec.trim_ms or 0)
+            except EmgdlError as error:
+                if not self._lenient:
+                    raise
+                self.unreadable[name] = str(error)
+                continue
+            for note in (*whole.warnings, *notes_on(runs)):
+                self.notes.setdefault(note, []).append(name)
+            like = like or whole.channel_names
+            subject, session = fields.get("subject", "1"), fields.get("session", "1")
+            for label, pieces in runs:
+                # Where the path gives no repetition, each further run of a class is the next one.
+                seen[subject, session, label] += 1
+                repetition = fields.get("repetition", str(seen[subject, session, label]))
+                for start, stop in pieces:
+                    signal, place = whole.signal[:, start:stop], (subject, session, repetition, label)
+                    part = Recording(signal, whole.rate, whole.channel_names, whole.units, *place)
+                    title = name if stop - start == whole.samples else f"{name}#{start}-{stop}"
+                    yield Found(title, part, "training_only" not in fields)
 
 
-def open_source(spec: DataSpec) -> SimulatedSource | FileSource:
-    return FileSource(spec) if spec.simulate is None else SimulatedSource(spec)
+def open_source(spec: DataSpec, lenient: bool = False) -> SimulatedSource | FileSource:
+    return FileSource(spec, lenient) if spec.simulate is None else SimulatedSource(spec)
 
 
 def _locate(spec: DataSpec) -> Path:
@@ -80,12 +112,9 @@ def _locate(spec: DataSpec) -> Path:
 def _match_files(spec: DataSpec, root: Path) -> dict[str, dict[str, str]]:
     labels = [] if spec.label_column else list(spec.labels)
     pattern = Pattern(spec.pattern or "", labels)
-    require(
-        bool(pattern.fields & {"label", "cycle"}) or spec.label_column is not None,
-        f"The pattern '{pattern.text}' has no {{label}}. Add it, or name the column of labels with --label-column.",
-    )
     training_only = Pattern(spec.training_only_pattern, labels) if spec.training_only_pattern else None
     names = [name for name in list_files(root) if not matches_any(name, spec.exclude)]
+    names = [name for name in names if not is_table_of_intervals(name, spec.intervals)]
     files: dict[str, dict[str, str]] = {}
     unmatched = defaultdict(list)
     for name in names:
@@ -104,16 +133,3 @@ def _match_files(spec: DataSpec, root: Path) -> dict[str, dict[str, str]]:
     if missed := unmatched[PurePosixPath(next(iter(files))).suffix.lower()]:
         warn(f"Skipped files that do not match the pattern '{pattern.text}': {some(missed)}.")
     return files
-
-
-def _labelled_parts(name: str, whole: Recording, label: str | None) -> Iterator[tuple[str, Recording]]:
-    """The whole file under the label of its path, or each run of one label in its label column."""
-    labels = whole.target
-    if not isinstance(labels, np.ndarray):
-        yield name, replace(whole, target=label)
-        return
-    edges = [0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist(), len(labels)]
-    for start, stop in pairwise(edges):
-        if labels[start]:
-            part = replace(whole, signal=whole.signal[:, start:stop], target=str(labels[start]))
-            yield (name if len(edges) == 2 else f"{name}#{start}-{stop}"), part

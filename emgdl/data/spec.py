@@ -1,17 +1,18 @@
 """The description of a data set: a YAML file of `datamodules/`, or a folder with a pattern."""
 
-from dataclasses import asdict, dataclass, field
+import shlex
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypedDict
 
 from emgdl.core.errors import EmgdlError, require, unknown
-from emgdl.core.files import StrPath, data_home, find_yaml, read_yaml, shipped
+from emgdl.core.files import StrPath, data_home, find_yaml, read_yaml, shipped, to_yaml, write_text
 from emgdl.core.names import Names, split_names
-from emgdl.core.options import Positive, resolve_options
-from emgdl.core.registry import Part
+from emgdl.core.options import Amount, Positive, resolve_options
 from emgdl.data.download import Download
+from emgdl.data.proposal import bids_pattern, propose_pattern
 from emgdl.data.simulator import Cohort
-from emgdl.io.reader import READERS
+from emgdl.io.reader import reader_settings
 
 _EXAMPLE_PATTERN = "--pattern '{subject}/{session}/R_{repetition}_C_{label}.csv'"
 
@@ -30,6 +31,10 @@ class DataOptions(TypedDict, total=False):
     label_column: str | None
     ignore_labels: Names | None
     rest: str | None
+    channels: Names | None
+    layout: str | None
+    intervals: StrPath | None
+    trim_ms: float | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +53,9 @@ class DataSpec:
     rate: Positive | None = None
     ring: bool = False
     labels: dict[str, str] = field(default_factory=dict)
+    first_labels: dict[str, int] = field(default_factory=dict)
+    intervals: str | None = None
+    trim_ms: Amount | None = None
     ignore_labels: list[str] = field(default_factory=list)
     classes: list[str] | None = None
     rest: str | None = None
@@ -71,13 +79,16 @@ class DataSpec:
         return {key: value for key, value in asdict(self).items() if value not in (None, "", [], {})}
 
 
-def load_spec(data: StrPath, options: DataOptions) -> DataSpec:
+def load_spec(data: StrPath, options: DataOptions, *, accept_proposal: bool = False) -> DataSpec:
+    """A folder without a pattern is refused with a proposal, unless it is BIDS or the caller accepts proposals."""
     for key in options:
         if key not in DataOptions.__annotations__:
             raise unknown("argument", key, DataOptions.__annotations__)
     given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
     if "root" in given:
         given["root"] = str(Path(given["root"]).expanduser().absolute())
+    if "intervals" in given:
+        given["intervals"] = _table_path(given["intervals"], Path())
     settings = {**_described(data, "pattern" in given), **given}
     for key in ("subjects", "sessions", "classes", "ignore_labels"):
         if settings.get(key) is not None:
@@ -86,16 +97,57 @@ def load_spec(data: StrPath, options: DataOptions) -> DataSpec:
         if settings.get(key) is not None:
             settings[key] = str(settings[key])
     settings["labels"] = _labels(settings.get("labels", {}))
-    settings["reader"] = _reader(settings.get("reader", {}), settings.pop("label_column", None))
+    require(
+        isinstance(reader := settings.get("reader", {}), dict),
+        "'reader' must be a mapping, such as {name: binary, channels: 8}.",
+    )
+    settings["reader"] = reader_settings(
+        reader, *(settings.pop(key, None) for key in ("label_column", "channels", "layout"))
+    )
     for key, described_by in (("download", Download), ("simulate", Cohort)):
         if isinstance(settings.get(key), dict):
             settings[key] = resolve_options(described_by, settings[key], key)
     spec = DataSpec(**resolve_options(DataSpec, settings, ""))
     require(
-        spec.pattern is not None or spec.simulate is not None,
-        f"{data} does not say which files to read. Describe their paths, for example {_EXAMPLE_PATTERN}.",
+        spec.intervals is None or spec.label_column is None,
+        "Labels come from --label-column or from --intervals, not from both. Leave one out.",
     )
-    return spec
+    if spec.pattern is not None or spec.simulate is not None:
+        return spec
+    labelled = spec.label_column is not None or spec.intervals is not None
+    if pattern := bids_pattern(spec.location, labelled):
+        return replace(spec, pattern=pattern)
+    pattern = propose_pattern(spec.location, labelled, spec.intervals)
+    if pattern and accept_proposal:
+        return replace(spec, pattern=pattern)
+    if pattern:
+        raise EmgdlError(
+            f"{data} does not say which files to read. Their names suggest --pattern {shlex.quote(pattern)}. "
+            f"See what that gives with: emgdl inspect --data {shlex.quote(str(data))}"
+        )
+    raise EmgdlError(
+        f"{data} does not say which files to read, and none looks like a recording. "
+        f"Describe their paths, for example {_EXAMPLE_PATTERN}."
+    )
+
+
+def write_spec(spec: DataSpec, target: Path) -> None:
+    """Saves the YAML file that `--data` takes in place of the folder and its flags."""
+    settings = {key: value for key, value in spec.settings().items() if value is not False}
+    reader = settings.pop("reader")
+    settings |= {key: reader.pop(own) for key, own in (("label_column",) * 2, ("channels", "columns")) if own in reader}
+    settings |= {} if reader == {"name": "auto"} else {"reader": reader}
+    for key in ("root", "intervals"):
+        # A path below the file's folder is kept relative, so that the two can move together.
+        if key in settings and Path(settings[key]).is_relative_to(home := target.absolute().parent):
+            settings[key] = Path(settings[key]).relative_to(home).as_posix()
+    write_text(target, to_yaml(settings))
+
+
+def _table_path(intervals: StrPath, home: Path) -> str:
+    """A table that is not found from `home` is looked for among the recordings later."""
+    path = home / Path(intervals).expanduser()
+    return str(path.absolute() if path.is_file() else intervals)
 
 
 def _described(data: StrPath, has_pattern: bool) -> dict[str, Any]:
@@ -114,6 +166,8 @@ def _described(data: StrPath, has_pattern: bool) -> dict[str, Any]:
     settings = {"name": file.stem, **read_yaml(file)}
     if settings.get("root") is not None:
         settings["root"] = str((file.parent / Path(str(settings["root"])).expanduser()).resolve())
+    if settings.get("intervals") is not None:
+        settings["intervals"] = _table_path(str(settings["intervals"]), file.parent)
     return settings
 
 
@@ -121,11 +175,3 @@ def _labels(labels: Any) -> Any:
     if isinstance(labels, list):
         labels = dict(enumerate(labels))
     return {str(label): str(name) for label, name in labels.items()} if isinstance(labels, dict) else labels
-
-
-def _reader(reader: Any, label_column: object) -> Part:
-    require(isinstance(reader, dict), "'reader' must be a mapping, such as {name: binary, channels: 8}.")
-    reader = {"name": "text", **reader}
-    if label_column is not None:
-        reader["label_column"] = str(label_column)
-    return READERS.resolve(reader, "reader")

@@ -1,92 +1,117 @@
-"""Tells the EMG columns of a table from its time, counter, trigger and label columns."""
+"""Makes a recording of a table: its EMG columns, at a known rate, with its gaps and labels."""
 
-import re
-from collections.abc import Sequence
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from emgdl.core.errors import EmgdlError, some
-from emgdl.io.reader import FileContent
-
-_TIME = re.compile(r"(t|times?|time ?stamps?|zeit|temps|tiempo|elapsed( time)?|sec(ond)?s?|millis|micros|ms|us)\b.*")
-_NOT_EMG = re.compile(
-    r"(index|idx|samples?( (index|number|no))?|frame|counter|n ?seq|trigger|marker|event|sync|labels?|class|gesture"
-    r"|target|(re)?stimulus|(re)?repetition|rep|trial|subject|session)|(acc|accel|gyro?|mag|imu|quat)( ?[wxyz\d]+)?\b.*"
-)
-_SECONDS_PER_UNIT = (
-    (r"\b(ms|msec|millis|milliseconds?)\b", 1e-3),
-    (r"\b(us|µs|μs|micros|microseconds?)\b", 1e-6),
-    (r"\b(ns|nanoseconds?)\b", 1e-9),
-    (r"\b(s|secs?|seconds?)\b", 1.0),
-)
+from emgdl.core.errors import EmgdlError, require, some
+from emgdl.core.recording import ColumnUse, Recording, check_rate, numbered_channels
+from emgdl.io import labels
+from emgdl.io.choice import Choice, Wanted
+from emgdl.io.table import Column, Table
+from emgdl.io.timing import Timing, from_counter, from_stamps
+from emgdl.io.vocabulary import split_unit
 
 
-def interpret(path: Path, table: pd.DataFrame, names: Sequence[str], label_column: str | None) -> FileContent:
-    """`table` has one column per name, numbered from 0; a name is empty where the file gives none."""
-    label_at = None if label_column is None else _find_column(path, names, label_column)
-    channels, left_out = [], []
-    notes: list[str] = []
-    rate = None
-    for at, name in enumerate(names):
-        column, words = table[at], re.sub(r"[\W_]+", " ", name.casefold()).strip()
-        if at == label_at or (not name and column.isna().all()):
-            continue
-        if not pd.api.types.is_numeric_dtype(column) or _NOT_EMG.fullmatch(words):
-            left_out.append(name or f"column {at + 1}")
-        elif _TIME.fullmatch(words) and column.corr(pd.Series(range(len(column))), method="spearman") > 0.9:
-            rate = rate or _rate(column.dropna().to_numpy(float), words, notes)
-        elif _only_rises(column.to_numpy(float)):
-            left_out.append(name or f"column {at + 1}")
-        else:
-            channels.append(at)
-    if not channels:
-        raise EmgdlError(f"{path} has no column of EMG samples. It needs one column of numbers per channel.")
-    if left_out:
-        notes.append(f"not taken for EMG: {some(left_out, 8)}")
-    return FileContent(
-        signal=table[channels].to_numpy(np.float64).T,
-        channel_names=tuple(names[at] for at in channels) if all(names[at] for at in channels) else (),
-        rate=rate,
-        labels=None if label_at is None else _labels(table[label_at]),
+def interpret(path: Path, table: Table, wanted: Wanted, rate: float | None, assumed: float | None) -> Recording:
+    """At the given `rate`, else the file's own, else the `assumed` one with a warning."""
+    choice = Choice(path, table, wanted)
+    channels = [table.columns[at] for at in choice.channels]
+    clocks = choice.beside("time", choice.channels[0])
+    for column in (*channels, *clocks[:1]):
+        require(column.fault is None, f"{path}, {column.fault}. Correct or remove that line.")
+    notes = [*table.notes, *_left_out(table, choice)]
+    signal = _signal(path, channels, notes)
+    samples, stated = signal.shape[1], channels[0].rate or table.rate
+    require(stated is None or 0 < stated < np.inf, f"{path} states a rate of {stated} Hz. Export it again.")
+    if rate is not None:
+        check_rate(rate)
+    timing = from_stamps(clocks[0], samples, rate or stated or assumed) if clocks else Timing()
+    if timing.rate and table.nominal_rate and abs(timing.rate / table.nominal_rate - 1) < 0.25:
+        timing.rate = table.nominal_rate
+    rate = _settle_rate(path, rate, stated, timing, assumed, notes)
+    counts = (from_counter(column, samples, rate) for column in choice.beside("counter", choice.channels[0]))
+    counted = next(filter(None, counts), Timing())
+    times = counted.times if timing.times is None else timing.times
+    notes += timing.notes + counted.notes
+    target = None if table.labels is None else table.labels[:samples]
+    if choice.label is not None:
+        target = labels.from_column(path, table.columns[choice.label], channels[0], samples)
+    elif table.events:
+        target, more = labels.from_events(table.events, np.arange(samples) / rate if times is None else times)
+        notes += more
+    units = dict.fromkeys(filter(None, map(_unit, channels)))
+    if len({unit.casefold() for unit in units}) > 1:
+        notes.append(f"its channels are in different units ({some(units)}), and are not converted")
+    return Recording(
+        signal,
+        rate,
+        _names(channels),
+        units=next(iter(units)) if len(units) == 1 else None,
+        target=target,
         warnings=tuple(notes),
+        gaps=tuple(sorted({*timing.gaps, *counted.gaps})),
+        trials=tuple(start for start in channels[0].trials if start < samples),
+        times=times,
+        format=table.format,
+        columns=tuple(ColumnUse(c.name, role, _unit(c)) for c, role in zip(table.columns, choice.roles, strict=True)),
     )
 
 
-def _find_column(path: Path, names: Sequence[str], wanted: str) -> int:
-    folded = [name.casefold() for name in names]
-    if wanted.casefold() in folded:
-        return folded.index(wanted.casefold())
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
-        return int(wanted) - 1
-    named = f"one of {some(names, 20)}, or " if any(names) else ""
-    raise EmgdlError(f"{path} has no column '{wanted}'. Give --label-column {named}a number from 1 to {len(names)}.")
+def _signal(path: Path, channels: list[Column], notes: list[str]) -> np.ndarray:
+    samples, longest = (extreme(len(column.values) for column in channels) for extreme in (min, max))
+    require(samples > 0, f"{path} holds no samples. Export it again.")
+    signal = np.stack([column.values[:samples] for column in channels], dtype=np.float64)
+    if np.isnan(signal[:, -1]).any():
+        # Exports pad the columns that end first with empty cells.
+        ends = [samples - int(np.argmax(~np.isnan(row[::-1]))) for row in signal if not np.isnan(row).all()]
+        samples = samples if not ends else min(ends) if min(ends) >= 0.99 * max(ends) else max(ends)
+    if samples < longest:
+        notes.append(f"its last {longest - samples} rows lack EMG values and were left out")
+    if len(channels) > max(samples, 16):
+        notes.append("it has more channels than samples; each row is taken for a sample and each column for a channel")
+    return signal[:, :samples]
 
 
-def _labels(column: pd.Series) -> np.ndarray:
-    codes, values = pd.factorize(column)
-    words = [str(value).strip().removesuffix(".0") for value in values]
-    # factorize codes an empty cell as -1, which picks the empty word at the end.
-    return np.array([*words, ""], dtype=object)[codes]
+def _settle_rate(
+    path: Path, given: float | None, stated: float | None, timing: Timing, assumed: float | None, notes: list[str]
+) -> float:
+    rate = given or stated or timing.rate
+    if rate is None and assumed is not None:
+        notes.append(f"it states no sampling rate, so the model's {assumed:g} Hz is assumed (--rate sets it)")
+        return float(assumed)
+    if rate is None:
+        doubt = f": {timing.doubt}" if timing.doubt else ""
+        raise EmgdlError(f"{path} does not state its sampling rate{doubt}. Give it with --rate HZ.")
+    for source, own in (("header", stated), ("time column", timing.rate)):
+        if own is not None and abs(own / rate - 1) > 0.05:
+            why = "as asked" if given else "as its header says"
+            notes.append(f"its {source} gives {own:g} Hz, but it is read at {rate:g} Hz, {why}")
+    return float(rate)
 
 
-def _only_rises(values: np.ndarray) -> bool:
-    steps = np.diff(values)
-    return len(steps) >= 20 and bool((steps >= 0).all()) and (steps > 0).mean() > 0.3
+def _left_out(table: Table, choice: Choice) -> list[str]:
+    # A few numbers beside the signal, such as a calibration, are nothing that one could take for a channel.
+    least = len(table.columns[choice.channels[0]].values) / 100
+    names = [
+        choice.title(at)
+        for at, role in enumerate(choice.roles)
+        if role not in ("emg", "time", "empty") and at != choice.label and len(table.columns[at].values) > least
+    ]
+    return [f"not taken for EMG: {some(dict.fromkeys(names), 8)}"] if names else []
 
 
-def _rate(times: np.ndarray, words: str, notes: list[str]) -> float | None:
-    steps = np.diff(times)
-    if not (steps > 0).any():
-        return None
-    gaps = (steps > 5 * np.median(steps[steps > 0])) | (steps < 0)
-    if gaps.any():
-        notes.append(f"its time column jumps {gaps.sum()} times, first at sample {gaps.argmax() + 1}")
-    step = steps[~gaps].mean()
-    unit = next((seconds for pattern, seconds in _SECONDS_PER_UNIT if re.search(pattern, words)), None)
-    # Without a unit, only a step that makes sense in seconds alone is trusted: 0.005 is, 5 or 0.25 is not.
-    if unit is None and not 2e-5 <= step <= 0.02:
-        return None
-    rate = 1 / (step * (unit or 1.0))
-    return float(round(rate)) if abs(rate - round(rate)) < 2e-4 * rate else float(f"{rate:.6g}")
+def _unit(column: Column) -> str:
+    return column.unit or split_unit(column.name)[1]
+
+
+def _names(channels: list[Column]) -> tuple[str, ...]:
+    if not all(column.name for column in channels):
+        return tuple(numbered_channels(len(channels)))
+    seen: Counter[str] = Counter()
+    names = []
+    for column in channels:
+        seen[column.name] += 1
+        names.append(column.name if seen[column.name] == 1 else f"{column.name} #{seen[column.name]}")
+    return tuple(names)

@@ -1,54 +1,92 @@
-"""Chooses the reader of a file and settles its sampling rate."""
+"""Reads a file of any format into a `Recording`."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from emgdl.core.errors import EmgdlError
+from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import StrPath
-from emgdl.core.recording import Recording, check_rate, numbered_channels
-from emgdl.core.registry import Registry
+from emgdl.core.names import Names, split_names
+from emgdl.core.recording import Recording
+from emgdl.core.registry import Part
+from emgdl.io import bids
+from emgdl.io.choice import Wanted
+from emgdl.io.columns import interpret
+from emgdl.io.formats import READERS
+from emgdl.io.libraries import parsing
+from emgdl.io.limits import check_columns, check_size
+from emgdl.io.table import Table
 
-READERS = Registry("file format", {"text": "emgdl.io.text:read_text", "binary": "emgdl.io.binary:read_binary"})
-
-
-@dataclass(frozen=True, eq=False)
-class FileContent:
-    """What a reader found: `signal` is channels x time, and `rate` is None when the file does not state one."""
-
-    signal: np.ndarray
-    channel_names: tuple[str, ...] = ()
-    rate: float | None = None
-    labels: np.ndarray | None = None
-    warnings: tuple[str, ...] = ()
+_FOR_EVERY_FORMAT = ("label_column", "columns")
 
 
-def read(path: StrPath, *, rate: float | None = None, label_column: str | None = None) -> Recording:
-    """Reads a file of delimited text. `rate` (Hz) is needed unless the file has a time column."""
-    return read_file(Path(path), {"name": "text", "label_column": label_column}, rate)
+def read(
+    path: StrPath,
+    *,
+    rate: float | None = None,
+    label_column: str | None = None,
+    channels: Names | None = None,
+    layout: str | None = None,
+) -> Recording:
+    """Reads a recording in any of the formats of `docs/formats.md`. `rate` (Hz) is needed unless the file gives it.
+
+    `channels` names the EMG columns, where the automatic choice is wrong. `layout` describes raw binary samples, as in
+    '8,int16'. The `target` has a label per sample, if there is a `label_column` or the file has annotations.
+    """
+    return read_file(Path(path).expanduser(), reader_settings({}, label_column, channels, layout), rate)
 
 
-def read_file(path: Path, reader: Mapping[str, Any], rate: float | None, assumed: float | None = None) -> Recording:
-    """Reads `path` at the given `rate`, else its own, else the `assumed` one with a warning."""
+def reader_settings(
+    reader: Mapping[str, Any], label_column: object = None, channels: Names | None = None, layout: str | None = None
+) -> Part:
+    """A format's checked options, with the `label_column` and the EMG `columns` that any format takes."""
+    given = {"name": "auto", **reader, **({} if layout is None else _binary_layout(layout))}
+    label_column = given.get("label_column") if label_column is None else label_column
+    channels = given.get("columns") if channels is None else channels
+    part = _format_part(given)
+    part = READERS.resolve(part, "reader") if part != {"name": "auto"} else part
+    if label_column is not None:
+        part["label_column"] = str(label_column)
+    if channels is not None:
+        part["columns"] = split_names(str(channels) if isinstance(channels, int) else channels)
+        require(bool(part["columns"]), "--channels names no column. Give names or numbers, or leave it out.")
+    return part
+
+
+def read_file(
+    path: Path, reader: Mapping[str, Any], rate: float | None, assumed: float | None = None, like: Sequence[str] = ()
+) -> Recording:
+    """Reads `path` at the given `rate`, else its own, else the `assumed` one. `like` names the channels to expect."""
+    path = bids.only_recording(path) if path.is_dir() else path
+    table = read_table(path, reader)
+    with parsing(path):
+        return interpret(
+            path, table, Wanted(reader.get("columns", ()), reader.get("label_column"), like), rate, assumed
+        )
+
+
+def read_table(path: Path, reader: Mapping[str, Any]) -> Table:
+    """Every column of a file, whatever it holds."""
     if not path.is_file():
-        cause = "is a folder" if path.is_dir() else "does not exist"
+        cause = "is not a file" if path.exists() else "does not exist"
         raise EmgdlError(f"{path} {cause}. Give the path of a recording.")
-    content: FileContent = READERS.build(reader, path)
-    if rate is not None:
-        check_rate(rate)
-        if content.rate is not None and abs(content.rate / rate - 1) > 0.05:
-            note = f"its time column gives {content.rate:g} Hz, but it is read at {rate:g} Hz, as asked"
-            content = replace(content, warnings=(*content.warnings, note))
-    elif content.rate is not None:
-        rate = content.rate
-    elif assumed is not None:
-        rate = assumed
-        note = f"it states no sampling rate, so the model's {rate:g} Hz is assumed (--rate sets it)"
-        content = replace(content, warnings=(*content.warnings, note))
-    else:
-        raise EmgdlError(f"{path} does not state its sampling rate. Give it with --rate HZ.")
-    names = content.channel_names or tuple(numbered_channels(len(content.signal)))
-    return Recording(content.signal, float(rate), names, target=content.labels, warnings=content.warnings)
+    check_size(path)
+    with parsing(path):
+        table: Table = READERS.build(_format_part(reader), path)
+        check_columns(path, len(table.columns))
+        return bids.with_sidecars(path, table)
+
+
+def _format_part(reader: Mapping[str, Any]) -> Part:
+    return {key: value for key, value in reader.items() if key not in _FOR_EVERY_FORMAT}
+
+
+def _binary_layout(layout: str) -> Part:
+    found = re.fullmatch(r"(\d+),([<>=]?[a-z]\w*)(?:,(\d+))?", str(layout).replace(" ", ""))
+    if found is None:
+        raise EmgdlError(
+            f"--layout cannot be '{layout}'. Give the number of channels, the type of a sample and, if there is a "
+            "header, its length in bytes: '8,int16' or '4,>f4,512'."
+        )
+    return {"name": "binary", "channels": int(found[1]), "dtype": found[2], "offset": int(found[3] or 0)}

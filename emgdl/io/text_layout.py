@@ -1,108 +1,131 @@
-"""Works out how a text file is laid out: its encoding, separator, decimal mark and header."""
+"""Works out how a text file is laid out: its separator, its decimal mark, and where its samples begin."""
 
-import codecs
 import csv
 import re
-import unicodedata
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
 from emgdl.core.errors import EmgdlError
+from emgdl.io.limits import MOST_HEADER_LINES, check_columns
+from emgdl.io.table import Table
 
-_NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
+_STARTS_WITH_NUMBER = re.compile(r'[\s",;]*[-+]?[.,]?\d')
+_PROBED = 40
 
 
-@dataclass(frozen=True)
+@dataclass
 class Layout:
-    """`separator` is None for runs of white space. `first_row` indexes the first line of samples."""
+    """`separator` is None for runs of white space. `first_row` indexes the first line of samples.
+
+    `numeric` are the positions that hold numbers, and `table` has the columns as the header describes them, still
+    empty. `claimed` is the header's count of rows. Rows of a `ragged` file vary in length. `strays` says what a line
+    among the samples is if it holds none: an error, a header to skip, the next section, or noise on a serial line.
+    """
 
     separator: str | None
     decimal: str
-    columns: int
+    width: int
     first_row: int
-    header: tuple[str, ...]
+    numeric: tuple[int, ...]
+    table: Table = field(default_factory=lambda: Table("delimited text", []))
+    claimed: int = 0
+    ragged: bool = False
+    strays: Literal["error", "header", "section", "noise"] = "error"
 
-
-def decode(path: Path) -> tuple[str, bool]:
-    """The text of a file, with plain newlines, spaces and minus signs; and whether its encoding was a guess."""
-    raw = path.read_bytes()
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and raw[:200].count(0) > len(raw[:200]) / 3:
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
-    try:
-        text, guessed = raw.decode(encoding), False
-    except UnicodeDecodeError:
-        # Digits are the same in every Western code page; only a name could come out wrong.
-        text, guessed = raw.decode("cp1252", errors="replace"), True
-    text = text.rstrip("\0\x1a")
-    if re.search(r"[\0-\x08]", text[:4096]):
-        raise EmgdlError(f"{path} is not text. Export it as CSV, or state its layout in a data set's YAML file.")
-    for odd, plain in (("\r\n", "\n"), ("\r", "\n"), ("\u2212", "-"), ("\ufeff", "")):
-        text = text.replace(odd, plain)
-    return (text if text.isascii() else unicodedata.normalize("NFKC", text)), guessed
+    def split(self, line: str) -> list[str]:
+        return split_line(line, self.separator)
 
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def to_number(cell: str) -> float:
+    return float(cell.replace(",", "."))
+
+
 def split_line(line: str, separator: str | None) -> list[str]:
-    cells = next(
-        csv.reader([line.strip() if separator is None else line], delimiter=separator or " ", skipinitialspace=True), []
-    )
-    return [cell.strip() for cell in cells]
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
+    line = " ".join(line.split()) if separator is None else line
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=separator or " ", skipinitialspace=True), [])]
 
 
 def find_layout(path: Path, lines: list[str]) -> Layout:
-    # Headers are short as a rule, and probing many lines of each of a thousand small files would take long.
-    short = sum(re.match(r'[\s"]*[-+\d]', line) is not None for line in lines[:40]) > 30
-    probe = [(number, line) for number, line in enumerate(lines[: 40 if short else 400]) if re.search(r"\w", line)]
-    separator = _separator([line for _, line in probe[len(probe) // 2 :]])
-    rows = [(number, split_line(line, separator)) for number, line in probe]
-    shapes = Counter((len(cells), _numeric(cells)) for _, cells in rows if _numeric(cells))
+    """`lines` are the file's first."""
+    above, probe = _probe(lines)
+    separator = find_separator([lines[number] for number in probe])
+    check_columns(path, max((len(lines[number].split(separator)) for number in probe[-1:]), default=0))
+    rows = {number: split_line(lines[number], separator) for number in (*above, *probe)}
+    numbers = {number: _numeric(cells) for number, cells in rows.items()}
+    shapes = Counter((len(rows[number]), numbers[number]) for number in reversed(probe) if numbers[number])
     if not shapes:
-        raise EmgdlError(f"{path} holds no rows of numbers. It needs one row per sample and one column per channel.")
-    columns, numeric = shapes.most_common(1)[0][0]
+        raise EmgdlError(
+            f"{path} holds no rows of numbers in its first {MOST_HEADER_LINES:,} lines. "
+            "It needs one row per sample and one column per channel."
+        )
+    width, numeric = max(shapes, key=lambda shape: (shapes[shape], len(shape[1])))
+    check_columns(path, width)
 
-    def holds_samples(cells: list[str]) -> bool:
+    def holds_samples(number: int) -> bool:
         # Words where numbers stand mark a title, a header or a row of units; but one among many is a damaged sample.
-        words = [at for at in numeric if at >= len(cells) or (cells[at] and not is_number(cells[at]))]
-        return 2 * len(words) < len(numeric)
+        cells, own = rows[number], set(numbers[number])
+        words = [at for at in numeric if at >= len(cells) or (cells[at] and at not in own)]
+        found = len(own.intersection(numeric))
+        return found > len(words) and 2 * len(words) < len(numeric) and not cells[0].startswith(("#", "%"))
 
-    start = next(at for at, (_, cells) in enumerate(rows) if holds_samples(cells) and _numeric(cells))
-    if _counts_columns(rows[start][1]) and start + 1 < len(rows):
+    order = list(rows)
+    start = next((at for at, number in enumerate(order) if holds_samples(number)), len(above))
+    # Facts such as '2024,5,17' can stand above the header and look like samples.
+    headers = [at for at, n in enumerate(order[: start + 12]) if not numbers[n] and names_columns(rows[n], numeric)]
+    earlier = [rows[order[at]] for at in headers if at < start]
+    later = [at for at in headers if at > start and rows[order[at]] not in earlier]
+    if len(numeric) > 1 and later:
+        start = next((at for at in range(later[0], len(order)) if holds_samples(order[at])), start)
+    if _counts_columns(rows[order[start]]) and start + 1 < len(order):
         start += 1
-    header = next((cells for _, cells in rows[:start] if _names_columns(cells, numeric)), [])
-    decimal_comma = any("," in cell for _, cells in rows[start:] for cell in cells if is_number(cell))
-    names = [*(name.lstrip("#% ") for name in header), *[""] * columns][:columns]
-    return Layout(separator, "," if decimal_comma else ".", columns, rows[start][0], tuple(names))
+    decimal_comma = any("," in rows[number][at] for number in order[start:] for at in numbers[number])
+    return Layout(separator, "," if decimal_comma else ".", width, order[start], numeric)
 
 
-def _separator(lines: list[str]) -> str | None:
+def _probe(lines: list[str]) -> tuple[list[int], list[int]]:
+    """The numbers of some lines that surely hold samples, and before them those of the filled lines above."""
+    filled: list[int] = []
+    run = 0
+    for number, line in enumerate(lines):
+        if re.search(r"\w", line):
+            filled.append(number)
+            run = run + 1 if _STARTS_WITH_NUMBER.match(line) else 0
+            if run == _PROBED:
+                break
+    # A short file, or rows that start with a word: the samples are what it ends with.
+    count = run if run > 2 else min(_PROBED, len(filled) - len(filled) // 2)
+    return filled[: len(filled) - count], filled[len(filled) - count :]
+
+
+def find_separator(lines: list[str]) -> str | None:
     def in_most(pattern: str) -> bool:
-        return 2 * sum(re.search(pattern, line.strip()) is not None for line in lines) > len(lines)
+        return 2 * sum(re.search(pattern, line.strip(" ")) is not None for line in lines) > len(lines)
 
     for mark in ";\t|":
-        if in_most(re.escape(mark)):
+        # Some programs put a tab after each comma.
+        if in_most(re.escape(mark)) and not (mark == "\t" and in_most(r"\d,\t")):
             return mark
     # '1,5 2,5' is two numbers with decimal commas; '1, 5' and '1,5' are two integers.
-    return "," if in_most(",") and not in_most(r"^[+-]?\d+(,\d+)?( +[+-]?\d+(,\d+)?)+$") else None
+    number = r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?"
+    return "," if in_most(",") and not in_most(rf"^{number}( +{number})+$") else None
+
+
+def names_columns(cells: list[str], numeric: tuple[int, ...]) -> bool:
+    # The first cell is empty above the row numbers that pandas and R write.
+    return len(cells) > max(numeric) and any(cells) and all(cells[at] for at in numeric if at)
 
 
 def _numeric(cells: list[str]) -> tuple[int, ...]:
     return tuple(at for at, cell in enumerate(cells) if is_number(cell))
-
-
-def _names_columns(cells: list[str], numeric: tuple[int, ...]) -> bool:
-    # The first cell is empty above the row numbers that pandas and R write.
-    return len(cells) > max(numeric) and any(cells) and all(cells[at] for at in numeric if at)
 
 
 def _counts_columns(cells: list[str]) -> bool:

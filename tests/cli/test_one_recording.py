@@ -58,6 +58,14 @@ def test_inspect(cli, file):
         "samples": 2000,
         "channels": ["biceps", "triceps"],
         "warnings": [],
+        "format": "delimited text",
+        "columns": [
+            {"name": name, "role": role, "unit": ""}
+            for name, role in (("time", "time"), ("biceps", "emg"), ("triceps", "emg"))
+        ],
+        "gaps": [],
+        "trials": 1,
+        "labels": [],
     }
     assert matplotlib.image.imread("x.png").std() > 0.1
 

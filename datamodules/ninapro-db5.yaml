@@ -1,0 +1,12 @@
+description: NinaPro DB5, from your own download; 10 people, two Myo armbands (16 channels, 200 Hz), 52 movements and rest
+credit: Recorded and labelled by Pizzolato et al. 2017, doi:10.1371/journal.pone.0186132
+pattern: "*S{subject}_E*_A1.mat"
+rate: 200
+channels: [emg]
+# The publisher's labels as refined to the movement's true start and end.
+label_column: restimulus
+# The movements are numbered through the three exercises, whether or not a file starts again from 1.
+first_labels: {"*_E2[._]*": 13, "*_E3[._]*": 30}
+labels: [rest]
+window_ms: 200
+step_ms: 50

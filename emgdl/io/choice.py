@@ -1,0 +1,135 @@
+"""Chooses the EMG among a table's columns: by what each one is, or as the user says."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import numpy as np
+
+from emgdl.core.errors import EmgdlError, require, some
+from emgdl.io.roles import Guess, guess_role
+from emgdl.io.table import Column, Table
+from emgdl.io.vocabulary import says_emg, split_unit
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """`channels` and `label_column` are the user's word. `like` names the channels of a model or of a sister file."""
+
+    channels: Sequence[str] = ()
+    label_column: str | None = None
+    like: Sequence[str] = ()
+
+
+class Choice:
+    """The `roles` of a table's columns, and the positions of its `channels` and of its `label` column."""
+
+    def __init__(self, path: Path, table: Table, wanted: Wanted) -> None:
+        self._path, self._table, self._columns = path, table, table.columns
+        guesses = [guess_role(column) for column in self._columns]
+        self.roles = [guess.role for guess in guesses]
+        self._clocks = [at for at, role in enumerate(self.roles) if role == "time"]
+        self.label = None if wanted.label_column is None else self._named(wanted.label_column, "--label-column")[0]
+        if self.label is not None:
+            guesses[self.label], self.roles[self.label] = Guess("label"), "label"
+        self.channels = self._asked(wanted.channels) if wanted.channels else self._found(guesses, wanted.like)
+        for at, role in enumerate(self.roles):
+            if at in self.channels:
+                self.roles[at] = "emg"
+            elif role == "emg":
+                self.roles[at] = "not chosen" if self._alike(at, self.channels[0]) else "another rate or length"
+
+    def title(self, at: int) -> str:
+        return self._columns[at].name or f"column {at + 1}"
+
+    def beside(self, role: str, channel: int) -> list[Column]:
+        """The columns of a role that go with a channel: those of its group first, then the nearest to its left."""
+        own = self._columns[channel]
+        fitting = [
+            at
+            for at in (self._clocks if role == "time" else range(len(self.roles)))
+            if self.roles[at] == role and len(self._columns[at].values) == len(own.values)
+        ]
+        fitting.sort(key=lambda at: (self._columns[at].group != own.group, at > channel, abs(at - channel)))
+        return [self._columns[at] for at in fitting]
+
+    def _asked(self, items: Sequence[str]) -> list[int]:
+        chosen = list(dict.fromkeys(at for item in items for at in self._named(item, "--channels")))
+        for at in chosen:
+            column, start = self._columns[at], f"{self._path}: '{self.title(at)}'"
+            require(at != self.label, f"{start} cannot be both the labels and a channel. Take it out of --channels.")
+            require(column.numeric or bool(column.fault), f"{start} holds words. Take it out of --channels.")
+            require(
+                self._alike(at, chosen[0]),
+                f"{start} has another rate or length than '{self.title(chosen[0])}'. Give --channels of one rate.",
+            )
+        return chosen
+
+    def _named(self, item: str, flag: str) -> list[int]:
+        """The columns that a name, a group's name, a glob, a number or a range of numbers stands for."""
+        key, count = item.casefold(), len(self._columns)
+        names = [column.name.casefold() for column in self._columns]
+        found = [at for at, name in enumerate(names) if key in (name, split_unit(name)[0])]
+        if not found and (span := re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", key)):
+            first, last = int(span[1]), int(span[2] or span[1])
+            found = list(range(first - 1, last)) if first >= 1 and last <= count else []
+        elif not found:
+            groups = [column.group.casefold() for column in self._columns]
+            found = [at for at, group in enumerate(groups) if key in (group, group.rpartition(".")[2])]
+            found = [at for at in found if self.roles[at] == "emg"] or found
+            found = found or [at for at, name in enumerate(names) if fnmatchcase(name, key)]
+        if not found:
+            named = f"one of {some(filter(None, (c.name for c in self._columns)), 20)}, or " if any(names) else ""
+            raise EmgdlError(f"{self._path} has no column '{item}'. Give {flag} {named}a number from 1 to {count}.")
+        return found
+
+    def _found(self, guesses: list[Guess], like: Sequence[str]) -> list[int]:
+        columns = self._columns
+        doubtful = [at for at, guess in enumerate(guesses) if not guess.firm]
+        pool = [at for at, guess in enumerate(guesses) if guess.role == "emg"]
+        pool = pool or [at for at in doubtful if guesses[at].role != "empty"]
+        if not pool:
+            held = some((f"{self.title(at)} ({role})" for at, role in enumerate(self.roles)), 8) or "no series"
+            raise EmgdlError(
+                f"{self._path} has no column of EMG samples; it has {held}. If one is EMG, name it with --channels."
+            )
+        named = {columns[at].group for at in pool if says_emg(columns[at].name, columns[at].kind, columns[at].group)}
+        pool = [at for at in pool if columns[at].group in named] or pool
+        lead = max(pool, key=lambda at: (len(columns[at].values), self._pace(at) or 0))
+        pool = [at for at in pool if self._alike(at, lead)]
+        if self._table.separate_groups:
+            pool = self._one_recording(pool)
+        # A dead or odd channel can pass for something else; the sister files, or the model, know better.
+        spare = [at for at, c in enumerate(columns) if at not in (*pool, self.label) and c.numeric] if like else []
+        missing = set(like).difference(columns[at].name for at in pool)
+        restored = [at for at in spare if columns[at].name in missing]
+        if not restored and len(pool) < len(like):
+            restored = [at for at in spare if at in doubtful and not columns[at].name]
+            restored = restored if len(pool) + len(restored) == len(like) else []
+        return sorted([*pool, *(at for at in restored if self._alike(at, lead))])
+
+    def _one_recording(self, pool: list[int]) -> list[int]:
+        groups = [self._columns[at].group for at in pool]
+        matrices = [group for group in dict.fromkeys(groups) if groups.count(group) > 1]
+        if len(matrices) > 1:
+            raise EmgdlError(
+                f"{self._path} holds several tables that could be the EMG: {some(matrices, 12)}. "
+                f"Name the one to read, or several to put side by side, as in --channels '{matrices[0]}'."
+            )
+        return [at for at, group in zip(pool, groups, strict=True) if group in matrices] or pool
+
+    def _alike(self, one: int, other: int) -> bool:
+        lengths = [len(self._columns[at].values) for at in (one, other)]
+        first, second = self._pace(one), self._pace(other)
+        return min(lengths) >= 0.99 * max(lengths) and (not first or not second or abs(first / second - 1) < 0.005)
+
+    def _pace(self, at: int) -> float | None:
+        """A column's own rate: stated, or roughly that of its own time column where each has one."""
+        column = self._columns[at]
+        if column.rate or len(self._clocks) < 2 or self._clocks[0] > at:
+            return column.rate
+        clock = self._columns[max(position for position in self._clocks if position <= at)]
+        stamps = clock.values[:200][np.isfinite(clock.values[:200])] if clock.numeric else []
+        return (len(stamps) - 1) / float(stamps[-1] - stamps[0]) if len(stamps) and stamps[-1] > stamps[0] else None

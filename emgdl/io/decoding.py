@@ -1,0 +1,62 @@
+"""A text file as blocks of whole lines, whatever its encoding."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterator
+from pathlib import Path
+
+from emgdl.core.errors import require
+from emgdl.io.limits import LONGEST_LINE
+
+# Digits are the same in every Western code page; only a name could come out wrong.
+FALLBACK_ENCODING = "cp1252"
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BLOCK = 4 << 20
+
+
+def likely_encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        start = file.read(200)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if start.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and start.count(0) > len(start) / 3:
+        return "utf-16-le" if start[0] else "utf-16-be"
+    return encoding
+
+
+def text_blocks(path: Path, encoding: str) -> Iterator[str]:
+    """With plain newlines, spaces and minus signs. Raises `UnicodeDecodeError` if the file is not UTF-8 after all."""
+    with path.open(encoding=encoding, errors="strict" if encoding == "utf-8-sig" else "replace") as file:
+        while block := file.read(_BLOCK):
+            rest = file.readline(LONGEST_LINE)
+            block = (block + rest).rstrip("\0\x1a")
+            require(
+                not re.search(r"[\0-\x08]", block[:4096]) and "\0" not in block,
+                f"{path} is not text, nor in a format that is known. If it holds raw samples, state their layout, as "
+                "in --layout 8,int16; else export it again, as CSV.",
+            )
+            require(
+                len(rest) < LONGEST_LINE,
+                f"{path} has a line of over {LONGEST_LINE:,} characters, which is the limit. "
+                "Save it with one row per sample and one column per channel.",
+            )
+            yield plain(block)
+
+
+def plain(text: str) -> str:
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFKC", text.replace("\u2212", "-").replace("\ufeff", ""))
+
+
+def whole_text(path: Path) -> str:
+    """For small tables and sidecars."""
+    try:
+        return "".join(text_blocks(path, likely_encoding(path)))
+    except UnicodeDecodeError:
+        return "".join(text_blocks(path, FALLBACK_ENCODING))
