@@ -13,8 +13,10 @@ import pandas as pd
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.recording import Recording
 from emgdl.data.spec import DataSpec
+from emgdl.io.formats import format_of
 from emgdl.io.intervals import read_intervals
 from emgdl.io.labels import from_events
+from emgdl.io.libraries import parsing
 from emgdl.io.table import Event
 
 Run = tuple[str, list[tuple[int, int]]]
@@ -43,18 +45,25 @@ class Labeller:
             "Add the table, or correct --intervals."
         )
 
+    def check_possible(self, name: str, fields: dict[str, str]) -> None:
+        """Refuses, before anything is read, a file that only annotations could label but whose format has none."""
+        if "label" not in fields and self._spec.label_column is None and self._spec.intervals is None:
+            with parsing(path := self._root / name):
+                require(format_of(path) not in (None, "text", "excel"), self._no_labels(name))
+
+    def _no_labels(self, name: str) -> str:
+        return (
+            f"The pattern '{self._spec.pattern}' has no {{label}}, and {name} has no annotations. "
+            "Add it, or give --label-column NAME or --intervals TABLE."
+        )
+
     def labelled(self, name: str, fields: dict[str, str], whole: Recording, required: bool) -> Recording:
         if (table := self.table_for(name, fields)) is not None:
             whole = self._from_table(table, name, fields, whole)
         elif self._spec.label_column is None and "label" in fields:
             return replace(whole, target=fields["label"])
         if not isinstance(whole.target, np.ndarray):
-            columns = [column.name or str(at) for at, column in enumerate(whole.columns, 1) if column.role == "label"]
-            require(
-                not required,
-                f"The pattern '{self._spec.pattern}' has no {{label}}, and {name} has no annotations. Add it, or give "
-                f"--label-column {columns[0] if columns else 'NAME'} or --intervals TABLE.",
-            )
+            require(not required, self._no_labels(name))
             return replace(whole, target=UNLABELLED)
         first = next((first for glob, first in self._spec.first_labels.items() if fnmatchcase(name, glob)), None)
         return whole if first is None else replace(whole, target=_counted_from(first, whole.target))

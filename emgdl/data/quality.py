@@ -5,13 +5,16 @@ import numpy as np
 _MAINS_HZ = (50, 60)
 _MAINS_SHARE = 0.5
 _LONGEST_SPECTRUM = 1 << 14
+_FLAT_SHARE = 0.01
 _CLIPPED_SHARE = 0.002
 
 
 def channel_flaws(signal: np.ndarray, rate: float) -> dict[str, np.ndarray]:
     """For each kind of flaw, which channels of `signal` (channels x time) have it."""
     damaged = ~np.isfinite(signal).all(1)
-    flat = (signal == signal[:, :1]).all(1) & (signal.shape[1] > 1)
+    # A dead channel may still have a glitch, or junk at its start.
+    changes = np.count_nonzero(signal[:, 1:] != signal[:, :-1], axis=1)
+    flat = changes < _FLAT_SHARE * (signal.shape[1] - 1)
     live = np.flatnonzero(~damaged & ~flat)
     clipped, humming = np.zeros((2, len(signal)), bool)
     clipped[live] = [_is_clipped(signal[at]) for at in live]

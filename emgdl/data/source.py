@@ -54,6 +54,8 @@ class FileSource:
         self._spec, self._root, self._lenient = spec, _locate(spec), lenient
         self._labeller = Labeller(spec, self._root)
         self._files = _match_files(spec, self._root)
+        if not lenient:
+            self._labeller.check_possible(*next(iter(self._files.items())))
         self.notes: dict[str, list[str]] = {}
         self.unreadable: dict[str, str] = {}
 

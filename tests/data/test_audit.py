@@ -134,4 +134,5 @@ def test_the_known_copies_in_real_recordings_and_no_others(real):
         [f"N_TXT/{person}N{exercise}.txt" for person in (1, 2)] for exercise in ("pie", "sen")
     ]
     needle = emgdl.inspect(data=real("emglab"), pattern="N2001*.hea")
-    assert needle["duplicates"] == [] and needle["flaws"]["clipped"]
+    assert needle["duplicates"] == [] and "N2001A03BB55.hea" in needle["flaws"]["clipped"]
+    assert (list(needle["flaws"]["flat"]), needle["flaws"]["nan"]) == (["N2001A06BB08.hea"], {})
