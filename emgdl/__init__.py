@@ -11,6 +11,7 @@ if TYPE_CHECKING:
         EMGModel,
         Recording,
         Run,
+        Status,
         calibrate,
         catalogue,
         evaluate,
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
         predict,
         read,
         recordings,
+        status,
         train,
     )
 
@@ -29,6 +31,7 @@ __all__ = [
     "EmgdlWarning",
     "Recording",
     "Run",
+    "Status",
     "__version__",
     "calibrate",
     "catalogue",
@@ -39,6 +42,7 @@ __all__ = [
     "predict",
     "read",
     "recordings",
+    "status",
     "train",
 ]
 

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 from emgdl.core.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from emgdl.api.evaluating import Run, evaluate
+    from emgdl.api.evaluating import evaluate
     from emgdl.api.inspecting import feature_table, inspect, recordings
     from emgdl.api.listing import catalogue
     from emgdl.api.modelling import calibrate, load, predict, train
+    from emgdl.api.running import Run, Status, status
     from emgdl.core.recording import Recording
     from emgdl.io.reader import read
     from emgdl.pipeline.model import EMGModel
@@ -17,6 +18,7 @@ __all__ = [
     "EMGModel",
     "Recording",
     "Run",
+    "Status",
     "calibrate",
     "catalogue",
     "evaluate",
@@ -26,13 +28,15 @@ __all__ = [
     "predict",
     "read",
     "recordings",
+    "status",
     "train",
 ]
 
 __getattr__ = lazy_names(
     __name__,
     {
-        "emgdl.api.evaluating": ["Run", "evaluate"],
+        "emgdl.api.evaluating": ["evaluate"],
+        "emgdl.api.running": ["Run", "Status", "status"],
         "emgdl.api.inspecting": ["feature_table", "inspect", "recordings"],
         "emgdl.api.listing": ["catalogue"],
         "emgdl.api.modelling": ["calibrate", "load", "predict", "train"],

@@ -1,41 +1,20 @@
 """`emgdl evaluate`."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+import inspect
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Unpack
 
 from emgdl.api.arguments import check_seed, command_line, recipe_with
+from emgdl.api.running import Run, Status, carry_out
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names
 from emgdl.data.spec import DataOptions, load_spec
 from emgdl.data.splits import find_protocol
+from emgdl.evaluation.launching import Launch
 from emgdl.evaluation.levels import parse_levels
-from emgdl.evaluation.plan import Plan, Settings
-from emgdl.evaluation.runner import default_folder, run_plan
-from emgdl.report.page import write_report
-from emgdl.report.text import summary_text
-
-
-@dataclass(frozen=True)
-class Run:
-    """A finished evaluation: its `folder`, and the `results` that `results.json` holds. Printed, it is a table."""
-
-    folder: Path
-    results: dict[str, Any] = field(repr=False)
-
-    @property
-    def scores(self) -> dict[str, dict[str, Any]]:
-        """By calibration level; `scores["none"]["accuracy"]` is the mean over subjects, from 0 to 1."""
-        return self.results["scores"]
-
-    @property
-    def report(self) -> Path:
-        return self.folder / "report.html"
-
-    def __str__(self) -> str:
-        return f"{summary_text(self.results)}\nReport: {self.report}"
+from emgdl.evaluation.plan import Settings
+from emgdl.evaluation.runner import Request
 
 
 def evaluate(
@@ -47,50 +26,49 @@ def evaluate(
     folds: Sequence[int] | None = None,
     seed: int = 0,
     jobs: int = 1,
+    slurm: StrPath | None = None,
+    detach: bool = False,
+    wandb: str | None = None,
     out: StrPath | None = None,
     window_ms: float | None = None,
     step_ms: float | None = None,
     overrides: Mapping[str, Any] | None = None,
     **options: Unpack[DataOptions],
-) -> Run:
-    """Trains and scores a recipe on each fold of a protocol, and writes the run folder `out`.
+) -> Run | Status:
+    """Trains and scores a recipe on each fold of a protocol, writes the run folder `out`, and returns the `Run`.
 
     `overrides` changes recipe values, as in {"model.hidden": 40}. The `options` describe the data as the command
     line's flags do: `pattern`, `rate`, `ring`, `root`, `sessions`, `classes` and so on.
+
+    `jobs` folds run at once, or with a `slurm` profile each in a job of its own; `detach` then returns their `Status`
+    without waiting. `wandb` names a project of Weights & Biases.
     """
-    require(jobs > 0, f"--jobs must be 1 or more, not {jobs}.")
+    launch = Launch.of(jobs, slurm, detach)
     chosen: dict[str, Any] = {"protocol": protocol, "calibration": calibration, "folds": folds, "seed": seed}
     chosen |= {"window_ms": window_ms, "step_ms": step_ms}
-    plan = Plan(settings_of(data, recipe, overrides=overrides, **chosen, **options))
-    folder = default_folder(plan) if out is None else Path(out).expanduser()
+    settings = settings_of(data, recipe, overrides=overrides, **chosen, **options)
     command = command_line("evaluate", {"data": data, **options, "recipe": recipe, **chosen}, overrides)
-    run = Run(folder, run_plan(plan, folder, jobs, command))
-    write_report(run.results, run.report)
-    return run
+    return carry_out(settings, out, launch, Request(command, wandb))
 
 
-def settings_of(
-    data: StrPath = "simulated",
-    recipe: StrPath = "default",
-    protocol: str = "loso",
-    calibration: Names = "none",
-    *,
-    folds: Sequence[int] | None = None,
-    seed: int = 0,
-    window_ms: float | None = None,
-    step_ms: float | None = None,
-    overrides: Mapping[str, Any] | None = None,
-    **options: Unpack[DataOptions],
-) -> Settings:
-    """Checks and resolves the arguments of `evaluate`, without reading any recording."""
-    find_protocol(protocol)
-    check_seed(seed)
+def settings_of(*arguments: Any, **named: Any) -> Settings:
+    """Checks and resolves the arguments of `evaluate`, with its defaults, and without reading any recording."""
+    given = with_defaults(evaluate, *arguments, **named)
+    folds = given["folds"]
+    find_protocol(given["protocol"])
+    check_seed(given["seed"])
     require(folds is None or len(folds) > 0, "--folds names no fold. Give numbers from 0, or leave it out for all.")
     return Settings(
-        load_spec(data, options),
-        recipe_with(recipe, overrides, window_ms, step_ms),
-        protocol,
-        parse_levels(calibration),
+        load_spec(given["data"], given["options"]),
+        recipe_with(given["recipe"], given["overrides"], given["window_ms"], given["step_ms"]),
+        given["protocol"],
+        parse_levels(given["calibration"]),
         None if folds is None else sorted({int(fold) for fold in folds}),
-        seed,
+        given["seed"],
     )
+
+
+def with_defaults(function: Callable[..., Any], /, *arguments: Any, **named: Any) -> dict[str, Any]:
+    bound = inspect.signature(function).bind(*arguments, **named)
+    bound.apply_defaults()
+    return bound.arguments

@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _fail(f"{error}. Check the path, its permissions and the free space.", 2)
     except KeyboardInterrupt:
-        return _fail("Interrupted. An evaluation keeps its finished folds; the same command goes on from there.", 130)
+        return _fail("Interrupted. A run keeps its finished work; the same command goes on from there.", 130)
     return 0
 
 

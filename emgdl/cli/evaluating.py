@@ -1,4 +1,4 @@
-"""`emgdl evaluate`."""
+"""`emgdl evaluate` and `status`."""
 
 import argparse
 from typing import Any
@@ -11,14 +11,25 @@ from emgdl.cli.flags import OVERRIDES, Declare, add_recipe
 def declare(command: Declare) -> None:
     evaluate = command("evaluate", _evaluate, "train and score a recipe, fold by fold, and write a report", OVERRIDES)
     add_recipe(evaluate)
-    evaluate.add_argument(
-        "--protocol", metavar="P", help="how to split the recordings; see 'emgdl list' (default: loso)"
-    )
-    evaluate.add_argument("--calibration", metavar="C,...", help="none, unlabelled or labelled:N (default: none)")
-    evaluate.add_argument("--folds", type=_fold_numbers, metavar="0,1", help="only these folds")
-    evaluate.add_argument("--jobs", type=int, metavar="N", help="folds to run at once (default: 1)")
-    evaluate.add_argument("--out", metavar="DIR", help="the run folder (default: one under runs/)")
+    _add_run(evaluate, "loso", "folds")
     add_data(evaluate, "(default: simulated)")
+
+    status = command("status", _status, "show each fold of a run, and finish its report when all are done")
+    status.add_argument("run_folder", metavar="RUN", help="the folder of an evaluation or a sweep")
+
+
+def _add_run(parser: argparse.ArgumentParser, protocol: str, pieces: str) -> None:
+    parser.add_argument(
+        "--protocol", metavar="P", help=f"how to split the recordings; see 'emgdl list' (default: {protocol})"
+    )
+    parser.add_argument("--calibration", metavar="C,...", help="none, unlabelled or labelled:N (default: none)")
+    parser.add_argument("--folds", type=_fold_numbers, metavar="0,1", help="only these folds")
+    parser.add_argument("--out", metavar="DIR", help="the run folder (default: one under runs/)")
+    group = parser.add_argument_group("running")
+    group.add_argument("--jobs", type=int, metavar="N", help=f"{pieces} to run at once on this machine (default: 1)")
+    group.add_argument("--slurm", metavar="PROFILE", help=f"send the {pieces} to Slurm: cpu, gpu or a YAML file")
+    group.add_argument("--detach", action="store_true", help="with --slurm: do not wait; see 'emgdl status'")
+    group.add_argument("--wandb", metavar="PROJECT", help="log to this project of Weights & Biases")
 
 
 def _fold_numbers(text: str) -> list[int]:
@@ -28,7 +39,7 @@ def _fold_numbers(text: str) -> list[int]:
         raise argparse.ArgumentTypeError(f"'{text}' is not a list of numbers such as 0,1") from None
 
 
-def print_config(out: str | None = None, jobs: int = 1, **flags: Any) -> None:
+def print_config(**flags: Any) -> None:
     from emgdl.api.evaluating import settings_of
     from emgdl.core.files import to_yaml
 
@@ -37,3 +48,7 @@ def print_config(out: str | None = None, jobs: int = 1, **flags: Any) -> None:
 
 def _evaluate(**flags: Any) -> None:
     print(api.evaluate(**flags))
+
+
+def _status(run_folder: str) -> None:
+    print(api.status(run_folder))

@@ -1,5 +1,6 @@
 """Where things are kept, and writing them so that an interrupted write leaves nothing half done."""
 
+import glob
 import json
 import os
 import shutil
@@ -15,6 +16,8 @@ import yaml
 from emgdl.core.errors import EmgdlError, unknown
 
 StrPath = str | os.PathLike[str]
+DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError, EOFError)
+"""What reading a missing, cut or garbled file of ours can raise."""
 
 
 def data_home() -> Path:
@@ -26,7 +29,7 @@ def cache_home() -> Path:
 
 
 def shipped(folder: str) -> dict[str, Path]:
-    """The YAML files of `configs` or `datamodules` by name, from the wheel or from a checkout."""
+    """The YAML files of a folder such as `configs` or `slurm` by name, from the wheel or from a checkout."""
     package = Path(__file__).resolve().parents[1]
     home = package / "_shipped" if (package / "_shipped").is_dir() else package.parent
     return {path.stem: path for path in sorted((home / folder).glob("*.yaml"), key=lambda path: path.stem)}
@@ -66,12 +69,59 @@ def atomic(path: Path) -> Iterator[Path]:
     scratch = path.with_name(f".partial-{uuid.uuid4().hex[:8]}-{path.name}")
     try:
         yield scratch
+        _flush(scratch)
         scratch.replace(path)
+    except OSError as error:
+        if error.errno and error.filename is None:
+            error.filename = str(path)  # A full disk does not say which disk it is.
+        raise
     finally:
-        if scratch.is_dir():
-            shutil.rmtree(scratch, ignore_errors=True)
-        else:
-            scratch.unlink(missing_ok=True)
+        remove(scratch)
+
+
+def _flush(path: Path) -> None:
+    """Without this, a crash can keep the new name and lose the content; and NFS reports a full disk only here."""
+    for file in [path] if path.is_file() else filter(Path.is_file, path.rglob("*")):
+        with file.open("rb+") as opened:
+            os.fsync(opened.fileno())
+
+
+def remove(path: Path) -> None:
+    """Removes a file or a folder, if it is there."""
+    if path.is_dir():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def remove_partial(path: Path) -> None:
+    """Removes what killed writers of `path` left behind. The caller holds the lock that keeps live ones away."""
+    for scratch in path.parent.glob(f".partial-????????-{glob.escape(path.name)}"):
+        remove(scratch)
+
+
+@contextmanager
+def locked(lock: Path) -> Iterator[None]:
+    """Waits for other processes that hold `lock`. The system frees it when its holder dies."""
+    from filelock import FileLock
+
+    lock.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(lock):
+        yield
+
+
+def is_locked(lock: Path) -> bool:
+    from filelock import FileLock, Timeout
+
+    if not lock.exists():
+        return False
+    try:
+        with FileLock(lock, timeout=0):
+            return False
+    except Timeout:
+        return True
+    except OSError:
+        return False  # A folder that this user may only read.
 
 
 def write_text(path: Path, text: str) -> None:

@@ -2,16 +2,16 @@
 
 import hashlib
 import json
-import shutil
 import zlib
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from emgdl.core.errors import warn
-from emgdl.core.files import atomic, cache_home, read_json, write_json
+from emgdl.core.files import DAMAGE, atomic, cache_home, locked, read_json, remove, remove_partial, write_json
 from emgdl.core.version import code_digest
 
 Builder = Callable[[dict[str, Any]], Iterable[np.ndarray]]
@@ -36,17 +36,17 @@ def file_digest(path: Path) -> str:
 
 def cached_array(kind: str, key: Any, build: Builder) -> tuple[np.ndarray, dict[str, Any]]:
     """The float32 array for `key` and its facts, built now if it is missing or damaged."""
-    from filelock import FileLock
-
     folder = cache_home() / f"{kind}-{digest_of([code_digest(), key])[:24]}"
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(folder.with_suffix(".lock")):
+    # Readers take no lock, or the jobs of an array would check a large file one after the other.
+    with suppress(*DAMAGE):
+        return _open(folder)
+    with locked(folder.with_suffix(".lock")):
         if folder.exists():
-            try:
+            with suppress(*DAMAGE):
                 return _open(folder)
-            except (OSError, ValueError, KeyError, TypeError):
-                warn(f"The cache {folder} was damaged, and is built again.")
-                shutil.rmtree(folder)
+            warn(f"The cache {folder} was damaged, and is built again.")
+            remove(folder)
+        remove_partial(folder)
         with atomic(folder) as scratch:
             _write(scratch, build)
         return _open(folder)

@@ -1,5 +1,6 @@
 """Trains one fold, and scores it at every level. Its folder appears whole or not at all."""
 
+import json
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,7 +13,8 @@ import torch
 from torch import Tensor
 
 from emgdl.calibration.adapt import Outcome, adapt
-from emgdl.core.files import atomic, read_json, write_json
+from emgdl.core.files import DAMAGE, atomic, read_json, write_json
+from emgdl.data.cache import digest_of, file_digest
 from emgdl.data.splits import Fold
 from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.levels import Level
@@ -21,6 +23,7 @@ from emgdl.pipeline.facts import facts_of
 from emgdl.pipeline.model import EMGModel, descriptor_of
 from emgdl.pipeline.storage import save_model
 from emgdl.training.fit import fit_model
+from emgdl.training.oversight import Oversight, overseen
 
 SNRS_DB = (20, 10, 5, 0)
 _NOISY_WINDOWS = 800
@@ -34,6 +37,11 @@ class FoldOutput:
     facts: dict[str, Any]
     probabilities: dict[str, np.ndarray]
 
+    @property
+    def choice(self) -> dict[str, Any]:
+        """What a sweep chose for the fold; empty in any other run."""
+        return self.facts.get("choice", {})
+
 
 def fold_folder(run: Path, index: int) -> Path:
     return run / f"fold-{index}"
@@ -44,31 +52,62 @@ def read_fold(folder: Path) -> FoldOutput:
     return FoldOutput(facts, dict(zip(facts["levels"], np.load(folder / "probabilities.npy"), strict=True)))
 
 
-def run_fold(plan: Plan, index: int, run: Path) -> None:
+def is_whole(folder: Path) -> bool:
+    try:
+        facts = read_json(folder / "fold.json")
+        if "digests" not in facts:  # The first release wrote none.
+            return bool(read_fold(folder).probabilities)
+        digests = facts.pop("digests")
+        return digests == {name: file_digest(folder / name) for name in digests.keys() - {"facts"}} | {
+            "facts": digest_of(facts)
+        }
+    except DAMAGE:
+        return False
+
+
+def run_fold(plan: Plan, index: int, run: Path, oversight: Oversight, choice: dict[str, Any]) -> None:
+    plan = plan.as_chosen(choice)
     settings, fold = plan.settings, plan.folds[index]
     started = time.perf_counter()
-    model, curves = fit_model(settings.recipe, plan.stores, fold, settings.seed)
+    with overseen(oversight):
+        model, curves = fit_model(settings.recipe, plan.stores, fold, settings.seed)
     facts: dict[str, Any] = {"name": fold.name, "training_s": time.perf_counter() - started, "curves": curves}
     facts["network"] = facts_of(model)
     outcomes = {level: _calibrate(plan, model, fold, level) for level in settings.levels}
     models = [outcome.model for outcome in outcomes.values()]
     test = fold.windows(plan.stores.everything, "test")
-    probabilities = _classify(models, _stored_inputs(plan, model, test))
+    probabilities = probabilities_of(plan, models, test)
+    noises = _under_noise(models, test, settings.seed)
     facts["levels"] = {
         level.name: {
             "calibrated": outcome.changed,
             "note": outcome.words,
             "seconds": sum(entry.samples for entry in level.recordings(fold)) / plan.dataset.window.rate,
             "noise": noise,
+            "accuracy": float((own.argmax(1) == test.labels).mean()),
         }
-        for (level, outcome), noise in zip(outcomes.items(), _under_noise(models, test, settings.seed), strict=True)
+        for (level, outcome), own, noise in zip(outcomes.items(), probabilities, noises, strict=True)
     }
+    facts |= {"choice": choice} if choice else {}
     with atomic(fold_folder(run, index)) as scratch:
         save_model(model, scratch / "model")
         np.save(scratch / "probabilities.npy", probabilities)
-        write_json(scratch / "fold.json", facts)
         if curves:
             pd.DataFrame(curves).to_csv(scratch / "curves.csv", index=False)
+        # The card is the user's to edit.
+        files = [
+            scratch / "probabilities.npy",
+            *(scratch / "model").glob("*.safetensors"),
+            scratch / "model/config.json",
+        ]
+        digests = {file.relative_to(scratch).as_posix(): file_digest(file) for file in files}
+        facts = json.loads(json.dumps(facts))
+        write_json(scratch / "fold.json", facts | {"digests": digests | {"facts": digest_of(facts)}})
+
+
+def probabilities_of(plan: Plan, models: list[EMGModel], windows: WindowSet) -> np.ndarray:
+    """Models x windows x classes. The models differ by their calibration alone."""
+    return _classify(models, _stored_inputs(plan, models[0], windows))
 
 
 def _calibrate(plan: Plan, model: EMGModel, fold: Fold, level: Level) -> Outcome:

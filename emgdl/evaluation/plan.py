@@ -1,7 +1,9 @@
 """An evaluation's settings, and the data and folds that follow from them."""
 
+import copy
 from collections import Counter
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import torch
@@ -17,7 +19,8 @@ from emgdl.data.spec import DataSpec
 from emgdl.data.splits import Fold, make_folds
 from emgdl.data.store import Stores
 from emgdl.data.windowset import WindowSet
-from emgdl.evaluation.levels import Level
+from emgdl.evaluation.levels import Level, parse_levels
+from emgdl.evaluation.variations import Variations, same_folds
 from emgdl.features.base import REPRESENTATIONS
 from emgdl.features.handmade.catalogue import USER_FEATURES
 from emgdl.training.fit import new_model
@@ -27,7 +30,7 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Settings:
-    """`folds` is None for all of them."""
+    """`folds` is None for all of them. With a `sweep`, each fold chooses a variation of the recipe for itself."""
 
     data: DataSpec
     recipe: Recipe
@@ -35,6 +38,16 @@ class Settings:
     levels: list[Level]
     folds: list[int] | None
     seed: int
+    sweep: dict[str, Any] | None = None
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> "Settings":
+        parts = DataSpec(**config["data"]), Recipe(**config["recipe"]), config["protocol"]
+        return cls(*parts, parse_levels(config["calibration"]), config["folds"], config["seed"], config.get("sweep"))
+
+    @property
+    def title(self) -> str:
+        return self.recipe.name if self.sweep is None else self.sweep["name"]
 
     def config(self) -> dict[str, Any]:
         return {
@@ -47,13 +60,13 @@ class Settings:
             "seed": self.seed,
             "data": self.data.settings(),
             "recipe": asdict(self.recipe),
-        }
+        } | ({} if self.sweep is None else {"sweep": self.sweep})
 
 
 class Plan:
     """Everything that can be refused is refused here, before any training."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, check_model: bool = True) -> None:
         self.settings = settings
         self.dataset: Dataset = dataset_for(settings.data, settings.recipe)
         self.stores = Stores(WindowSet.of(self.dataset))
@@ -65,12 +78,31 @@ class Plan:
                 f"There is no fold {index}. Give --folds numbers from 0 to {self.fold_count - 1}.",
             )
         self.folds = {index: every_fold[index] for index in settings.folds or range(self.fold_count)}
-        model = new_model(settings.recipe, self.dataset, settings.seed)
-        for level in settings.levels:
+        self._variations = Variations(settings.data, settings.recipe, self.stores)
+        if check_model:
+            self.check_model()
+            for level in settings.levels:
+                if level.calibrates:
+                    self._check_level(level)
+
+    def check_model(self) -> None:
+        model = new_model(self.settings.recipe, self.dataset, self.settings.seed)
+        for level in self.settings.levels:
             if level.calibrates:
                 methods_of(model, level.labelled)
-                self._check_level(level)
 
+    def varied(self, recipe: Recipe, channels: list[str] | None) -> "Plan":
+        """The same recordings in the same folds, as another recipe sees them, and with only some `channels`."""
+        other = copy.copy(self)
+        other.settings, other.stores = replace(self.settings, recipe=recipe), self._variations.stores(recipe, channels)
+        other.dataset = other.stores.everything.dataset
+        other.folds = same_folds(self.folds, other.dataset, self.settings.protocol, self.settings.seed)
+        return other
+
+    def as_chosen(self, choice: dict[str, Any]) -> "Plan":
+        return self.varied(Recipe(**choice["recipe"]), choice["channels"]) if choice else self
+
+    @cached_property
     def config(self) -> dict[str, Any]:
         window = self.dataset.window
         resolved = {"window_ms": window.window_ms, "step_ms": window.step_ms, "data_digest": self.dataset.digest}

@@ -2,6 +2,7 @@
 
 import platform
 from collections import defaultdict
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from emgdl.core.files import atomic
 from emgdl.core.names import natural_order
 from emgdl.core.version import __version__
 from emgdl.data.splits import PARTS, find_protocol
+from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.fold_run import SNRS_DB, FoldOutput
 from emgdl.evaluation.metrics import Scored, mean_over_subjects, spread_and_interval, subject_scores
 from emgdl.evaluation.plan import FORMAT_VERSION, Plan
@@ -21,13 +23,17 @@ from emgdl.training.fit import trains_on_validation
 _LIBRARIES = ("torch", "lightning", "numpy", "scipy", "scikit-learn")
 
 
-def summarise(plan: Plan, outputs: dict[int, FoldOutput], command: str) -> dict[str, Any]:
+def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput], command: str) -> dict[str, Any]:
+    """`plans` has each fold's own, which is not the run's if a sweep chose it."""
     settings, dataset = plan.settings, plan.dataset
+    windows = [own.dataset.window for own in plans.values()]
+    shapes = {(window.window_ms, window.step_ms, window.channels) for window in windows}
     protocol = find_protocol(settings.protocol)
     caveats = {
         "simulated data": dataset.simulated,
         "leaks on purpose": protocol.leaks,
-        "offline: uses later samples": settings.recipe.offline,
+        "offline: uses later samples": any(own.settings.recipe.offline for own in plans.values()),
+        "each fold chose its own window or channels": len(shapes) > 1,
         f"only {len(plan.folds)} of {plan.fold_count} folds": len(plan.folds) < plan.fold_count,
     }
     return {
@@ -37,7 +43,7 @@ def summarise(plan: Plan, outputs: dict[int, FoldOutput], command: str) -> dict[
         "seed": settings.seed,
         "data_digest": dataset.digest,
         "command": command,
-        "recipe": settings.recipe.name,
+        "recipe": settings.title,
         "protocol": settings.protocol,
         "simulated": dataset.simulated,
         "leaks": protocol.leaks,
@@ -48,35 +54,41 @@ def summarise(plan: Plan, outputs: dict[int, FoldOutput], command: str) -> dict[
             "credit": dataset.spec.credit,
             "subjects": len({entry.subject for entry in dataset.entries}),
             "recordings": len(dataset.entries),
-            "channels": dataset.window.channels,
+            "channels": windows[0].channels,
             "rate": dataset.source_rate,
-            "window_ms": dataset.window.window_ms,
-            "step_ms": dataset.window.step_ms,
+            "window_ms": windows[0].window_ms,
+            "step_ms": windows[0].step_ms,
             "classes": dataset.classes,
             "rest": dataset.rest,
             "dropped": dataset.dropped,
         },
-        "scores": {level.name: _scores(plan, outputs, level.name) for level in settings.levels},
+        "scores": {level.name: _scores(plan, plans, outputs, level.name) for level in settings.levels},
         "folds": [
             {
                 "fold": index,
                 "name": fold.name,
                 "recordings": {part: len(getattr(fold, part)) for part in PARTS},
-                "trains_on_validation": trains_on_validation(settings.recipe, fold),
+                "trains_on_validation": trains_on_validation(plans[index].settings.recipe, fold),
                 "training_s": outputs[index].facts["training_s"],
                 "curves": outputs[index].facts["curves"],
-                "network": outputs[index].facts["network"],
+                "network": outputs[index].facts.get("network", {}),
             }
+            | ({"choice": outputs[index].choice["candidate"]} if outputs[index].choice else {})
             for index, fold in plan.folds.items()
         ],
     }
 
 
-def _scores(plan: Plan, outputs: dict[int, FoldOutput], level: str) -> dict[str, Any]:
-    dataset, scored = plan.dataset, _by_subject(plan, outputs, level)
+def _scores(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput], level: str) -> dict[str, Any]:
+    tests = {index: own.folds[index].windows(own.stores.everything, "test") for index, own in plans.items()}
+    dataset, scored = plan.dataset, by_subject([(tests[at], outputs[at].probabilities[level]) for at in tests])
+    steps = defaultdict(list)
+    for test in tests.values():
+        for subject in set(test.field("subject")):
+            steps[subject].append(test.dataset.window.step_ms)
     rest = None if dataset.rest is None else dataset.classes.index(dataset.rest)
     facts = {plan.folds[index].name: output.facts["levels"][level] for index, output in outputs.items()}
-    rows = {subject: subject_scores(own, rest, dataset.window.step_ms) for subject, own in scored.items()}
+    rows = {subject: subject_scores(own, rest, mean_over_subjects(steps[subject])) for subject, own in scored.items()}
     for subject, row in rows.items():
         noisy = mean_over_subjects([fold["noise"].get(subject) for fold in facts.values()])
         row["noise"] = [{"snr_db": snr, "accuracy": value} for snr, value in zip(SNRS_DB, noisy, strict=True)]
@@ -95,22 +107,22 @@ def _scores(plan: Plan, outputs: dict[int, FoldOutput], level: str) -> dict[str,
     }
 
 
-def _by_subject(plan: Plan, outputs: dict[int, FoldOutput], level: str) -> dict[str, Scored]:
+def by_subject(predictions: Sequence[tuple[WindowSet, np.ndarray]]) -> dict[str, Scored]:
+    """From some sets of windows, each with its probabilities."""
     recordings = defaultdict(list)
-    for index, fold in plan.folds.items():
-        test = fold.windows(plan.stores.everything, "test")
-        numbers, firsts = np.unique(test.recordings, return_index=True)
-        parts = (np.split(values, firsts[1:]) for values in (outputs[index].probabilities[level], test.labels))
+    for windows, predicted in predictions:
+        numbers, firsts = np.unique(windows.recordings, return_index=True)
+        parts = (np.split(values, firsts[1:]) for values in (predicted, windows.labels))
         for number, probabilities, labels in zip(numbers, *parts, strict=True):
-            recordings[plan.dataset.entries[number].subject].append((probabilities, labels))
+            recordings[windows.dataset.entries[number].subject].append((probabilities, labels))
     return {subject: Scored.joined(recordings[subject]) for subject in natural_order(recordings)}
 
 
-def write_predictions(path: Path, plan: Plan, outputs: dict[int, FoldOutput]) -> None:
-    classes = np.array(plan.dataset.classes, dtype=object)
+def write_predictions(path: Path, plans: dict[int, Plan], outputs: dict[int, FoldOutput]) -> None:
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        for index, fold in plan.folds.items():
-            test = fold.windows(plan.stores.everything, "test")
+        for index, plan in plans.items():
+            classes = np.array(plan.dataset.classes, dtype=object)
+            test = plan.folds[index].windows(plan.stores.everything, "test")
             windows = {
                 "subject": test.field("subject"),
                 "session": test.field("session"),

@@ -1,120 +1,88 @@
-"""Runs a plan's folds into a run folder, keeping the folds that an earlier attempt finished."""
+"""Runs a plan's folds into a run folder, keeping the folds that an earlier attempt finished, and joins them."""
 
-import shutil
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from emgdl.core.errors import EmgdlError, EmgdlWarning, require, some, warn
-from emgdl.core.files import read_yaml, to_yaml, write_json, write_text
-from emgdl.core.progress import track
-from emgdl.data.cache import digest_of
-from emgdl.evaluation.fold_run import FoldOutput, fold_folder, read_fold, run_fold
-from emgdl.evaluation.plan import Plan, Settings
+from emgdl.core.errors import some, warn
+from emgdl.core.files import DAMAGE, locked, read_json, remove, write_json
+from emgdl.evaluation.fold_run import FoldOutput, fold_folder, is_whole, read_fold
+from emgdl.evaluation.folder import claim, identity
+from emgdl.evaluation.launching import Launch, complete
+from emgdl.evaluation.order import Order
+from emgdl.evaluation.plan import Plan
 from emgdl.evaluation.results import summarise, write_predictions
-from emgdl.features.handmade.catalogue import USER_FEATURES, Feature
+from emgdl.evaluation.tasks import Task
+from emgdl.evaluation.tracking import Tracking
 from emgdl.pipeline.model import descriptor_of
 
-_plans_of_worker: dict[str, Plan] = {}
+MERGED = ("predictions.csv", "results.json", "report.html")
 
 
-def default_folder(plan: Plan) -> Path:
-    settings = plan.settings
-    tag = digest_of(_identity(plan.config()))[:6]
-    return Path("runs") / f"{settings.data.name}-{settings.recipe.name}-{settings.protocol}-{tag}"
+@dataclass(frozen=True)
+class Request:
+    """What `status` needs to know of the latest command: its words, its W&B project, and each task's needs."""
+
+    command: str = "# config.yaml has the settings."
+    wandb: str | None = None
+    needs: dict[str, list[str]] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, folder: Path) -> "Request":
+        try:
+            return cls(**read_json(folder / "logs" / "request.json"))
+        except DAMAGE:
+            return cls()
+
+    def tracking(self, folder: Path, config: dict[str, Any]) -> Tracking | None:
+        return None if self.wandb is None else Tracking.of(self.wandb, folder, identity(config))
 
 
-def run_plan(plan: Plan, folder: Path, jobs: int, command: str) -> dict[str, Any]:
-    _claim(folder, plan.config())
-    write_json(folder / "splits.json", {str(index): fold.names() for index, fold in plan.folds.items()})
-    waiting = [index for index in plan.folds if not _finished(fold_folder(folder, index))]
-    if waiting:
+def fold_tasks(order: Order) -> list[Task]:
+    return [Task(fold_folder(Path(), index).name, partial(order.run_fold, index)) for index in order.plan.folds]
+
+
+def run_plan(
+    plan: Plan, folder: Path, launch: Launch, request: Request, tasks_of: Callable[[Order], list[Task]] = fold_tasks
+) -> None:
+    """Afterwards every fold is finished, unless the launch is detached."""
+    claim(folder, plan)
+    with locked(folder / ".lock"):
+        order = Order(plan, folder, request.tracking(folder, plan.config))
+        _discard_damaged(plan, folder)
+        tasks = tasks_of(order)
+        needs = {task.output: list(task.needs) for task in tasks if task.needs}
+        write_json(folder / "logs" / "request.json", asdict(request) | {"needs": needs})
+    if launch.profile is None and plan.settings.sweep is None and not all(order.book.is_done(t.output) for t in tasks):
         # Opened before the folds start, so that they show their own progress and the workers find them ready.
         recipe = plan.settings.recipe
         for part in [recipe.representation, *([] if recipe.atlas is None else [descriptor_of(recipe)])]:
             plan.stores[part]
-        for _ in track(_run_folds(plan, waiting, folder.absolute(), jobs), "Folds", len(waiting), slow=True):
-            pass
-    outputs: dict[int, FoldOutput] = {index: read_fold(fold_folder(folder, index)) for index in plan.folds}
-    results = summarise(plan, outputs, command)
+    complete(order.book, tasks, launch, "Folds" if len(tasks) == len(plan.folds) else "Trials and folds")
+
+
+def merge(plan: Plan, folder: Path, command: str) -> tuple[dict[str, Any], dict[int, FoldOutput]]:
+    """Writes `predictions.csv` and `results.json` from every fold. The caller holds the folder's lock."""
+    outputs = {index: read_fold(fold_folder(folder, index)) for index in plan.folds}
+    plans = {index: plan.as_chosen(output.choice) for index, output in outputs.items()}
+    results = summarise(plan, plans, outputs, command)
     for level, scores in results["scores"].items():
         if kept := scores["kept_uncalibrated"]:
             warn(f"At '{level}' the model was not calibrated for {some(kept)}: {scores['calibration_notes'][kept[0]]}.")
-    write_predictions(folder / "predictions.csv", plan, outputs)
+    write_predictions(folder / "predictions.csv", plans, outputs)
     write_json(folder / "results.json", results)
-    return results
+    for index in plan.folds:
+        remove(folder / "checkpoints" / fold_folder(folder, index).name)
+    with suppress(OSError):
+        (folder / "checkpoints").rmdir()
+    return results, outputs
 
 
-def _run_folds(plan: Plan, indices: list[int], folder: Path, jobs: int) -> Iterator[None]:
-    if jobs == 1 or len(indices) == 1:
-        for index in indices:
-            run_fold(plan, index, folder)
-            yield
-        return
-    from joblib import Parallel, delayed
-
-    tasks = (
-        delayed(_run_in_worker)(plan.settings, plan.dataset.digest, USER_FEATURES, index, folder) for index in indices
-    )
-    for messages in Parallel(min(jobs, len(indices)), return_as="generator_unordered")(tasks):
-        for message in messages:
-            warn(message)
-        yield
-
-
-def _run_in_worker(
-    settings: Settings, data_digest: str, user_features: dict[str, Feature], index: int, folder: Path
-) -> list[str]:
-    USER_FEATURES.update(user_features)
-    key = digest_of([settings.config(), data_digest, str(folder)])
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", EmgdlWarning)
-        if key not in _plans_of_worker:
-            _plans_of_worker.clear()
-            _plans_of_worker[key] = Plan(settings)
-        plan = _plans_of_worker[key]
-        require(plan.dataset.digest == data_digest, "The recordings changed during the run. Start it again.")
-        caught.clear()  # The main process has already warned of whatever is wrong with the data.
-        run_fold(plan, index, folder)
-    return [str(warning.message) for warning in caught if warning.category is EmgdlWarning]
-
-
-def _finished(fold: Path) -> bool:
-    if not fold.exists():
-        return False
-    try:
-        read_fold(fold)
-    except (OSError, ValueError, KeyError, EOFError):
-        warn(f"{fold} was damaged, and is computed again.")
-        shutil.rmtree(fold)
-        return False
-    return True
-
-
-def _claim(folder: Path, config: dict[str, Any]) -> None:
-    """Takes a folder that is new, or that holds this very run, or an attempt that never finished a fold."""
-    require(not folder.is_file(), f"{folder} is a file. Give --out a folder.")
-    held = {path.name for path in folder.glob("*") if not path.name.startswith(".")}
-    if held:
-        earlier = read_yaml(folder / "config.yaml") if "config.yaml" in held else {}
-        require("data_digest" in earlier, f"{folder} holds other files than a run's. Choose another --out.")
-        before, now = _identity(earlier), _identity(config)
-        changes = [key for key in now | before if before.get(key) != now.get(key)]
-        if changes and held - {"config.yaml", "splits.json"}:
-            listed = some((f"{key}: {before.get(key)} -> {now.get(key)}" for key in changes), 4)
-            raise EmgdlError(
-                f"{folder} holds a different run ({listed}), and is not overwritten. Choose another --out."
-            )
-    write_text(folder / "config.yaml", to_yaml(config))
-
-
-def _identity(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """The settings that decide the results, by dotted key. Where the data lies does not; its digest does."""
-    flat: dict[str, Any] = {}
-    for key, value in config.items():
-        if isinstance(value, dict) and value:
-            flat |= _identity(value, f"{prefix}{key}.")
-        elif f"{prefix}{key}" != "data.root":
-            flat[f"{prefix}{key}"] = value
-    return flat
+def _discard_damaged(plan: Plan, folder: Path) -> None:
+    for fold in (fold_folder(folder, index) for index in plan.folds):
+        if fold.exists() and not is_whole(fold):
+            warn(f"{fold} was damaged, and is computed again.")
+            remove(fold)

@@ -33,14 +33,19 @@ def summary_text(results: dict[str, Any]) -> str:
         ["balanced accuracy", *(percent(scores["balanced_accuracy"]) for scores in levels)],
         ["macro F1", *(percent(scores["macro_f1"]) for scores in levels)],
     ]
-    widths = [max(map(len, column)) for column in zip(*rows, *summary, strict=True)]
+    header, *lines = aligned([*rows, *summary])
+    subjects, (mean, *others) = lines[: -len(summary)], lines[-len(summary) :]
+    rule, warning = "-" * len(header), f"  ({caveats(results)})" if results["caveats"] else ""
+    return "\n".join([headline(results) + warning, "", header, rule, *subjects, rule, mean + warning, *others, ""])
 
-    def line(cells: list[str]) -> str:
-        return "   ".join(
-            cell.rjust(width) if at else cell.ljust(width)
-            for at, (cell, width) in enumerate(zip(cells, widths, strict=True))
-        )
 
-    rule, warning = "-" * len(line(rows[0])), f"  ({caveats(results)})" if results["caveats"] else ""
-    lines = [headline(results) + warning, "", line(rows[0]), rule, *map(line, rows[1:]), rule]
-    return "\n".join([*lines, line(summary[0]) + warning, *map(line, summary[1:]), ""])
+def aligned(rows: list[list[str]], left: int = 1) -> list[str]:
+    """A table's lines. The first `left` columns are flush left, and the others flush right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "   ".join(
+            cell.ljust(width) if at < left else cell.rjust(width)
+            for at, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from emgdl.core.errors import warn
-from emgdl.core.options import Amount, Count, Positive, Share
+from emgdl.core.options import Amount, Count, Positive, Share, Whole
 from emgdl.features.augmentations import AUGMENTATIONS
 from emgdl.models.registry import head_of
 from emgdl.pipeline.model import EMGModel
@@ -35,18 +35,26 @@ class Gradient:
     patience: Count | None = None
     clip_norm: Positive | None = None
     accelerator: Literal["auto", "cpu", "gpu", "cuda", "mps"] = "auto"
+    devices: Count | list[Whole] | Literal["auto", -1] = 1
+    num_nodes: Count = 1
+    strategy: str = "auto"
+    precision: Literal["32-true", "64-true", "16-mixed", "bf16-mixed", 32, 64, 16, "bf16"] = "32-true"
 
     @property
     def needs_validation(self) -> bool:
         return self.patience is not None
 
     def check(self, model: EMGModel) -> None:
+        if self.strategy != "auto":
+            from emgdl.training.launch import check_strategy
+
+            check_strategy(self.strategy)
         if model.recipe.invariance:
             head_of(model.network)
         AUGMENTATIONS.build_all(model.recipe.augmentation, model.representation, 1.0)
 
     def fit(self, task: Task) -> Curves:
-        from emgdl.training.launch import run_trainer
+        from emgdl.training.launch import Hardware, run_trainer
         from emgdl.training.module import Classification, Schedule
 
         model, domains = task.model, task.domains
@@ -68,6 +76,7 @@ class Gradient:
             self.patience,
             self.clip_norm,
         )
+        hardware = Hardware(self.accelerator, self.devices, self.num_nodes, self.strategy, self.precision)
         module = Classification(model, schedule, augmentations, invariances)
         fetch = task.store.windows if len(module.on_signal) else task.store.__getitem__
         batches = RandomBatches(
@@ -78,7 +87,7 @@ class Gradient:
             math.ceil(self.steps / _STRETCHES),
             np.random.default_rng(task.seed),
         )
-        run_trainer(module, _STRETCHES, self.accelerator, batches, self._validation(task), self.steps)
+        run_trainer(module, _STRETCHES, hardware, batches, self._validation(task), self.steps)
         return module.curves
 
     def _validation(self, task: Task) -> torch.utils.data.DataLoader | None:
@@ -95,7 +104,10 @@ class Gradient:
 
 @dataclass
 class RandomBatches:
-    """`count` batches per pass, drawn with replacement. A batch comes from a few domains, so that each shows in it."""
+    """`count` batches per pass, drawn with replacement. A batch comes from a few domains, so that each shows in it.
+
+    Several processes draw the same batch, and each takes its own part: the batch's size is that of them all.
+    """
 
     fetch: Callable[[np.ndarray], Tensor]
     labels: np.ndarray
@@ -103,6 +115,8 @@ class RandomBatches:
     size: int
     count: int
     rng: np.random.Generator
+    rank: int = 0
+    processes: int = 1
 
     def __post_init__(self) -> None:
         self._members = [np.flatnonzero(self.domains == domain) for domain in np.unique(self.domains)]
@@ -110,9 +124,16 @@ class RandomBatches:
     def __len__(self) -> int:
         return self.count
 
+    def state_dict(self) -> dict[str, Any]:
+        return dict(self.rng.bit_generator.state)
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        self.rng.bit_generator.state = state
+
     def __iter__(self) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
         for _ in range(self.count):
             chosen = self.rng.permutation(len(self._members))[:_DOMAINS_PER_BATCH]
-            share = max(2, self.size // len(chosen))
+            share = max(2 * self.processes, self.size // len(chosen))
             at = np.concatenate([self.rng.choice(self._members[domain], share) for domain in chosen])
+            at = at[self.rank :: self.processes]
             yield self.fetch(at), torch.from_numpy(self.labels[at]), torch.from_numpy(self.domains[at])

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,15 +54,20 @@ class Classification(lightning.LightningModule):
 
     def training_step(self, batch: tuple[Tensor, Tensor, Tensor], index: int) -> Tensor:
         x, labels, domains = batch
-        if len(self.on_signal):
-            x = self.model.representation(self.on_signal(x))
-        x = self.model.network_input(self.on_representation(x))
-        logits, hidden, targets = self._mixed_pass(x, labels)
+        logits, hidden, targets = self._mixed_pass(self._network_input(x, augmented=True), labels)
         loss = nn.functional.cross_entropy(logits, targets, label_smoothing=self.schedule.label_smoothing)
         self._recent.append(torch.stack([loss.detach(), (logits.argmax(1) == labels).float().mean()]))
         for penalty in self.invariances:
             loss = loss + penalty(hidden[0], domains, self.global_step / self.schedule.steps)
         return loss
+
+    def _network_input(self, x: Tensor, augmented: bool) -> Tensor:
+        # Mixed precision is for the network: spectra and covariances need all of their digits.
+        mixed = torch.amp.is_autocast_available(x.device.type) and torch.is_autocast_enabled(x.device.type)
+        with torch.autocast(x.device.type, enabled=False) if mixed else nullcontext():
+            if augmented and len(self.on_signal):
+                x = self.model.representation(self.on_signal(x)).to(x.dtype)
+            return self.model.network_input(self.on_representation(x) if augmented else x)
 
     def _mixed_pass(self, x: Tensor, labels: Tensor) -> tuple[Tensor, list[Tensor], Tensor]:
         """Logits, the head's input if a penalty needs it, and the targets, after blending pairs of windows."""
@@ -84,17 +90,19 @@ class Classification(lightning.LightningModule):
 
     def validation_step(self, batch: tuple[Tensor, Tensor], index: int) -> None:
         x, labels = batch
-        logits = self.model.network(self.model.network_input(x))
+        logits = self.model.network(self._network_input(x, augmented=False))
         losses = nn.functional.cross_entropy(logits, labels, reduction="none")
         self._validated.append(torch.stack([losses, (logits.argmax(1) == labels).float()], 1))
 
     def on_train_epoch_end(self) -> None:
-        loss, accuracy = torch.stack(self._recent).mean(0).tolist()
+        loss, accuracy = self.trainer.strategy.reduce(torch.stack(self._recent).mean(0), reduce_op="mean").tolist()
         if not math.isfinite(loss):
             raise EmgdlError(f"Training diverged by step {self.global_step}. Lower the recipe's learning_rate.")
         row = {"step": self.global_step, "loss": loss, "accuracy": accuracy}
         if self._validated:
-            row["validation_loss"], row["validation_accuracy"] = torch.cat(self._validated).mean(0).tolist()
+            # Every process validates on every window, and all take the first one's word, so that they stop together.
+            scores = self.trainer.strategy.broadcast(torch.cat(self._validated).mean(0).tolist())
+            row["validation_loss"], row["validation_accuracy"] = scores
             self._watch(row["validation_loss"])
         self.curves.append(row)
         self._recent, self._validated = [], []
@@ -111,12 +119,20 @@ class Classification(lightning.LightningModule):
         if self._best is not None:
             self.model.network.load_state_dict(self._best[2])
 
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint.update(curves=self.curves, best=self._best)
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.curves, self._best = checkpoint["curves"], checkpoint["best"]
+
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         if self.schedule.clip_norm is not None:
             nn.utils.clip_grad_norm_(self.parameters(), self.schedule.clip_norm)
 
     def configure_optimizers(self) -> Any:
         rate, steps = self.schedule.learning_rate, self.schedule.steps
-        optimizer = torch.optim.AdamW(self.parameters(), rate, weight_decay=self.schedule.weight_decay, fused=True)
+        # A fused step unscales the gradients of 16-mixed by itself, too late for clipping.
+        fused = getattr(self.trainer.precision_plugin, "scaler", None) is None
+        optimizer = torch.optim.AdamW(self.parameters(), rate, weight_decay=self.schedule.weight_decay, fused=fused)
         cycle = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, total_steps=max(steps, 20), pct_start=0.15)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": cycle, "interval": "step"}}

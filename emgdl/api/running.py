@@ -1,0 +1,121 @@
+"""What `evaluate`, `sweep` and `status` share: a run, finished or not."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from emgdl.core.errors import require
+from emgdl.core.files import DAMAGE, StrPath, locked, read_json
+from emgdl.evaluation.fold_run import fold_folder, is_whole
+from emgdl.evaluation.folder import default_folder, read_config, read_part
+from emgdl.evaluation.launching import Launch
+from emgdl.evaluation.order import Order
+from emgdl.evaluation.plan import Plan, Settings
+from emgdl.evaluation.runner import MERGED, Request, fold_tasks, merge, run_plan
+from emgdl.evaluation.states import State, states_of, with_needs
+from emgdl.evaluation.tasks import Logbook, Task
+from emgdl.evaluation.tracking import check_project
+from emgdl.report.page import write_report
+from emgdl.report.text import aligned, summary_text
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished evaluation: its `folder`, and the `results` that `results.json` holds. Printed, it is a table."""
+
+    folder: Path
+    results: dict[str, Any] = field(repr=False)
+
+    @property
+    def scores(self) -> dict[str, dict[str, Any]]:
+        """By calibration level; `scores["none"]["accuracy"]` is the mean over subjects, from 0 to 1."""
+        return self.results["scores"]
+
+    @property
+    def report(self) -> Path:
+        return self.folder / "report.html"
+
+    def __str__(self) -> str:
+        return f"{summary_text(self.results)}\nReport: {self.report}"
+
+
+@dataclass(frozen=True)
+class Status:
+    """How far a run is. `run` is None until every fold is done. Printed, it is a table.
+
+    Each of `folds` has its number `fold`, its `state` (waiting, running, done or failed), a `note` and its `log`.
+    """
+
+    folder: Path
+    folds: list[dict[str, Any]]
+    run: Run | None
+
+    def __str__(self) -> str:
+        rows = [[str(fold["fold"]), fold["state"], str(fold["log"] or "-"), fold["note"]] for fold in self.folds]
+        table = "\n".join(aligned([["fold", "state", "log", ""], *rows], left=4))
+        if self.run is not None:
+            return f"{table}\n\n{self.run}"
+        counts = ", ".join(f"{n} {state}" for state, n in Counter(fold["state"] for fold in self.folds).items())
+        return (
+            f"{table}\n\n{counts}; there is no score until every fold is finished.\n"
+            f"Look again with 'emgdl status {self.folder}'. The run's own command goes on with whatever has stopped."
+        )
+
+
+def status(run: StrPath) -> Status:
+    """The state of each fold in the folder `run`. When all are done, it writes the report if that is still missing."""
+    folder = Path(run).expanduser()
+    config, folds = read_config(folder), _folds(folder)
+    if any(fold["state"] != "done" for fold in folds):
+        return Status(folder, folds, None)
+    try:
+        if all((folder / name).is_file() for name in MERGED):
+            return Status(folder, folds, Run(folder, read_json(folder / "results.json")))
+    except DAMAGE:
+        pass  # It is made again from the folds.
+    plan = Plan(Settings.from_config(config), check_model=False)
+    require(
+        plan.dataset.digest == config["data_digest"],
+        f"The recordings in {plan.settings.data.location} are not those of {folder}, so its report cannot be "
+        "finished. Put them back, or check $EMGDL_DATA.",
+    )
+    return Status(folder, folds, _finish(plan, folder, Request.read(folder), config))
+
+
+def carry_out(
+    settings: Settings,
+    out: StrPath | None,
+    launch: Launch,
+    request: Request,
+    tasks_of: Callable[[Order], list[Task]] = fold_tasks,
+) -> Run | Status:
+    plan = Plan(settings)
+    if request.wandb is not None:
+        check_project(request.wandb)
+    folder = default_folder(plan) if out is None else Path(out).expanduser()
+    run_plan(plan, folder, launch, request, tasks_of)
+    return status(folder) if launch.detach else _finish(plan, folder, request, plan.config)
+
+
+def _finish(plan: Plan, folder: Path, request: Request, config: dict[str, Any]) -> Run:
+    with locked(folder / ".lock"):
+        run = Run(folder, (merged := merge(plan, folder, request.command))[0])
+        write_report(run.results, run.report)
+        if tracking := request.tracking(folder, config):
+            tracking.finish(*merged)
+    return run
+
+
+def _folds(folder: Path) -> list[dict[str, Any]]:
+    needs = Request.read(folder).needs
+    outputs = {int(index): fold_folder(folder, int(index)).name for index in read_part(folder, "splits.json")}
+    states = states_of(Logbook(folder), [*outputs.values(), *(need for own in needs.values() for need in own)])
+    folds = []
+    for index, output in outputs.items():
+        state = with_needs(states[output], [states[need] for need in needs.get(output, [])])
+        if state.word == "done" and not is_whole(folder / output):
+            state = State("failed", "Its files are damaged.", state.log)
+        folds.append({"fold": index, "state": state.word, "note": state.note, "log": state.log})
+    return folds

@@ -1,0 +1,123 @@
+"""Which run a folder belongs to."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from emgdl.core.errors import EmgdlError, require, some
+from emgdl.core.files import DAMAGE, locked, read_json, read_yaml, remove, to_yaml, write_json, write_text
+from emgdl.core.version import __version__
+from emgdl.data.cache import digest_of
+from emgdl.evaluation.plan import FORMAT_VERSION, Plan
+from emgdl.evaluation.slurm import jobs_of, queue
+from emgdl.evaluation.tasks import Logbook
+
+Splits = dict[str, dict[str, list[str]]]
+_PREPARATIONS = {"config.yaml", "splits.json", "logs", "wandb", "checkpoints", "trials"}
+
+
+def default_folder(plan: Plan) -> Path:
+    settings = plan.settings
+    tag = digest_of(identity(plan.config))[:6]
+    return Path("runs") / f"{settings.data.name}-{settings.title}-{settings.protocol}-{tag}"
+
+
+def claim(folder: Path, plan: Plan) -> None:
+    """Takes a folder that is new, or that holds this very run, or an attempt that has ended with nothing to keep."""
+    require(not folder.is_file(), f"{folder} is a file. Give --out a folder.")
+    _earlier(folder)  # Before the lock, so that somebody else's folder is left as it is.
+    splits = {str(index): fold.names() for index, fold in plan.folds.items()}
+    with locked(folder / ".lock"):
+        earlier = _earlier(folder)
+        if changes := differences(earlier, plan.config) if earlier else []:
+            if earlier["data_digest"] != plan.config["data_digest"]:
+                changes.append(_other_recordings(folder, splits))
+            require(
+                not _holds_work(folder),
+                f"{folder} holds a different run ({some(changes, 8)}), and is not overwritten. Choose another --out.",
+            )
+            for name in _PREPARATIONS - {"config.yaml"}:
+                remove(folder / name)
+        for scratch in folder.glob(".partial-*.*"):
+            remove(scratch)
+        write_text(folder / "config.yaml", to_yaml(plan.config))
+        write_json(folder / "splits.json", splits)
+
+
+def read_config(folder: Path) -> dict[str, Any]:
+    config = read_yaml(folder / "config.yaml") if (folder / "config.yaml").is_file() else {}
+    problem = "has no config.yaml of a run" if folder.exists() else "does not exist"
+    require("data_digest" in config, f"{folder} {problem}. Give the folder that evaluate or sweep wrote.")
+    require(
+        config.get("format_version", 0) <= FORMAT_VERSION,
+        f"{folder} has format_version {config.get('format_version')}, but emgdl {__version__} reads up to "
+        f"{FORMAT_VERSION}. Upgrade emgdl.",
+    )
+    return config
+
+
+def read_part(folder: Path, name: str) -> Any:
+    """One of a run's JSON files."""
+    try:
+        return read_json(folder / name)
+    except DAMAGE:
+        raise EmgdlError(f"{folder / name} is missing or damaged. Run the command that made it again.") from None
+
+
+def identity(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """The settings that decide the results, by dotted key. Where a file lies does not; its digest does."""
+    flat: dict[str, Any] = {}
+    for key, value in config.items():
+        if isinstance(value, dict) and value:
+            flat |= identity(value, f"{prefix}{key}.")
+        elif f"{prefix}{key}" != "data.root" and not (prefix.startswith("sweep.recipes.") and key == "path"):
+            flat[f"{prefix}{key}"] = value
+    return flat
+
+
+def differences(earlier: dict[str, Any], later: dict[str, Any]) -> list[str]:
+    before, now = identity(earlier), identity(later)
+    return [
+        f"{key}: {_brief(key, before.get(key))} -> {_brief(key, now.get(key))}"
+        for key in now | before
+        if before.get(key) != now.get(key)
+    ]
+
+
+def _brief(key: str, value: Any) -> Any:
+    return value[:12] if key.endswith("digest") and isinstance(value, str) else value
+
+
+def _earlier(folder: Path) -> dict[str, Any]:
+    held = {path.name for path in folder.glob("*") if not path.name.startswith(".")}
+    earlier = read_yaml(folder / "config.yaml") if "config.yaml" in held else {}
+    require(not held or "data_digest" in earlier, f"{folder} holds other files than a run's. Choose another --out.")
+    return earlier
+
+
+def _holds_work(folder: Path) -> bool:
+    book = Logbook(folder)
+    return (
+        any(path.name not in _PREPARATIONS and not path.name.startswith(".") for path in folder.iterdir())
+        or any(folder.glob("checkpoints/*/*.ckpt"))
+        or any(folder.glob("trials/*/[0-9]*.json"))
+        or book.any_running()
+        or queue(list(jobs_of(book).values())) != {}
+    )
+
+
+def _other_recordings(folder: Path, splits: Splits) -> str:
+    with suppress(*DAMAGE):
+        before, now = _recordings(read_json(folder / "splits.json").values()), _recordings(splits.values())
+        changed = [
+            f"{words} {some(sorted(names), 2)}"
+            for words, names in (("without", before - now), ("now with", now - before))
+            if names
+        ]
+        return f"recordings: {'; '.join(changed) or 'the same names with other samples or labels'}"
+    return "other recordings"
+
+
+def _recordings(folds: Iterable[dict[str, list[str]]]) -> set[str]:
+    return {name for parts in folds for names in parts.values() for name in names}

@@ -1,0 +1,70 @@
+"""A run's recordings and folds as other recipes see them."""
+
+import json
+from dataclasses import replace
+
+from emgdl.core.errors import require, some, unknown
+from emgdl.core.recipe import Recipe
+from emgdl.data.dataset import Dataset
+from emgdl.data.prepare import dataset_for
+from emgdl.data.spec import DataSpec
+from emgdl.data.splits import PARTS, Fold, make_folds
+from emgdl.data.store import Stores
+from emgdl.data.windowset import WindowSet
+
+_MOST_KEPT = 3
+
+
+class Variations:
+    """Keeps the last few, because one trial after another tends to need the same windows."""
+
+    def __init__(self, spec: DataSpec, recipe: Recipe, stores: Stores) -> None:
+        self._spec, self._base = spec, stores.everything.dataset
+        self._kept = {_key(recipe, None): stores}
+
+    def stores(self, recipe: Recipe, channels: list[str] | None) -> Stores:
+        key = _key(recipe, channels)
+        stores = self._kept.pop(key, None) or Stores(WindowSet.of(self._dataset(recipe, channels)))
+        self._kept = dict([*self._kept.items(), (key, stores)][-_MOST_KEPT:])
+        return stores
+
+    def _dataset(self, recipe: Recipe, channels: list[str] | None) -> Dataset:
+        if channels is not None:
+            return _with_channels(self.stores(recipe, None).everything.dataset, channels)
+        dataset = dataset_for(self._spec, recipe)
+        # Scores on other recordings could not be compared, and the splits would no longer be those of the run.
+        lost = [entry.name for entry in self._base.entries if entry.name in dataset.dropped]
+        require(not lost, f"It would leave out {some(lost)} ({dataset.dropped[lost[0]] if lost else ''}).")
+        names = {entry.name for entry in self._base.entries}
+        return replace(dataset, entries=[e for e in dataset.entries if e.name in names], classes=self._base.classes)
+
+
+def same_folds(folds: dict[int, Fold], dataset: Dataset, protocol: str, seed: int) -> dict[int, Fold]:
+    if any(fold.window_parts is not None for fold in folds.values()):
+        dealt_again = make_folds(dataset, protocol, seed)
+        return {index: dealt_again[index] for index in folds}
+    entries = {entry.name: entry for entry in dataset.entries}
+    return {
+        index: replace(fold, **{part: [entries[entry.name] for entry in getattr(fold, part)] for part in PARTS})  # type: ignore[arg-type]
+        for index, fold in folds.items()
+    }
+
+
+def _with_channels(dataset: Dataset, channels: list[str]) -> Dataset:
+    for name in channels:
+        if name not in dataset.channel_names:
+            raise unknown("channel", name, dataset.channel_names)
+    if channels == dataset.channel_names:
+        return dataset
+    return replace(
+        dataset,
+        signal=dataset.signal[[dataset.channel_names.index(name) for name in channels]],
+        channel_names=channels,
+        # Some of a ring's electrodes are not evenly spaced, and cannot be turned into each other.
+        window=replace(dataset.window, channels=len(channels), ring=False),
+        prepared_by=[dataset.prepared_by, {"channels": channels}],
+    )
+
+
+def _key(recipe: Recipe, channels: list[str] | None) -> str:
+    return json.dumps([recipe.window_ms, recipe.step_ms, recipe.preprocessing, recipe.offline, recipe.onset, channels])
