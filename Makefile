@@ -1,4 +1,5 @@
 PYTHON ?= python3
+JOBS ?= auto
 BIN := .venv/bin
 
 .PHONY: demo test lint install benchmark
@@ -7,7 +8,7 @@ demo: install
 	$(BIN)/emgdl evaluate
 
 test: install
-	$(BIN)/pytest
+	OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=$(JOBS) --dist=worksteal
 
 lint: install
 	$(BIN)/ruff check .

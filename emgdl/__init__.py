@@ -8,12 +8,14 @@ from emgdl.core.version import __version__
 
 if TYPE_CHECKING:
     from emgdl.api import (
+        Comparison,
         EMGModel,
         Recording,
         Run,
         Status,
         calibrate,
         catalogue,
+        compare,
         evaluate,
         feature_table,
         inspect,
@@ -22,10 +24,12 @@ if TYPE_CHECKING:
         read,
         recordings,
         status,
+        sweep,
         train,
     )
 
 __all__ = [
+    "Comparison",
     "EMGModel",
     "EmgdlError",
     "EmgdlWarning",
@@ -35,6 +39,7 @@ __all__ = [
     "__version__",
     "calibrate",
     "catalogue",
+    "compare",
     "evaluate",
     "feature_table",
     "inspect",
@@ -43,6 +48,7 @@ __all__ = [
     "read",
     "recordings",
     "status",
+    "sweep",
     "train",
 ]
 

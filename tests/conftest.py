@@ -1,9 +1,12 @@
 import os
+import re
 import shutil
 import socket
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
+import torch
 from hypothesis import settings
 from support import FOLDER, QUICK, write_cohort
 
@@ -14,6 +17,15 @@ from emgdl.core.files import data_home
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 RECORDINGS = data_home()
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "gpu: needs a GPU, and skips without one")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("gpu") and not torch.cuda.is_available():
+        pytest.skip("there is no GPU")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -28,6 +40,10 @@ def _isolated(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("EMGDL_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("EMGDL_DATA", str(tmp_path_factory.mktemp("data")))
+        patch.setenv("WANDB_MODE", "offline")
+        patch.setenv("WANDB_ERROR_REPORTING", "false")
+        for name in ("WANDB_DATA_DIR", "WANDB_CACHE_DIR", "WANDB_CONFIG_DIR", "WANDB_ARTIFACT_DIR"):
+            patch.setenv(name, str(tmp_path_factory.mktemp("wandb")))
         patch.setattr(socket, "getaddrinfo", loopback_only)
         yield
         shutil.rmtree(os.environ["EMGDL_CACHE"])
@@ -49,6 +65,16 @@ def real():
         return RECORDINGS / name
 
     return find
+
+
+@pytest.fixture(scope="session")
+def slurm():
+    """Skips unless $SLURM_CONF describes a Slurm on loopback: no test may send jobs to a real cluster."""
+    configuration = Path(os.environ.get("SLURM_CONF", ""))
+    on_loopback = configuration.is_file() and re.search(r"SlurmctldHost=.*\(127\.0\.0\.1\)", configuration.read_text())
+    if not (on_loopback and shutil.which("sbatch")):
+        give_up = pytest.fail if os.environ.get("EMGDL_REQUIRE_SLURM") else pytest.skip
+        give_up("$SLURM_CONF names no Slurm on loopback; see docs/cluster.md")
 
 
 @pytest.fixture(scope="session")

@@ -14,17 +14,20 @@ from emgdl.evaluation.recipes import load_recipe
 def recipe_with(
     recipe: StrPath, overrides: Mapping[str, Any] | None, window_ms: float | None, step_ms: float | None
 ) -> Recipe:
-    window = {key: value for key, value in (("window_ms", window_ms), ("step_ms", step_ms)) if value is not None}
-    return load_recipe(recipe, {**(overrides or {}), **window})
+    return load_recipe(recipe, {**(overrides or {}), **window_keys(window_ms, step_ms)})
+
+
+def window_keys(window_ms: float | None, step_ms: float | None) -> dict[str, float]:
+    return {key: value for key, value in (("window_ms", window_ms), ("step_ms", step_ms)) if value is not None}
 
 
 def check_seed(seed: int) -> None:
     require(isinstance(seed, int) and 0 <= seed < 2**32, f"--seed must be a whole number from 0 to {2**32 - 1}.")
 
 
-def command_line(command: str, flags: Mapping[str, Any], overrides: Mapping[str, Any] | None) -> str:
+def command_line(command: str, flags: Mapping[str, Any], overrides: Mapping[str, Any] | None, *files: StrPath) -> str:
     """The shell command that does what a call with these arguments does."""
-    words = ["emgdl", command]
+    words = ["emgdl", command, *map(str, files)]
     for name, value in flags.items():
         flag = name.replace("_", "-")
         if isinstance(value, bool):

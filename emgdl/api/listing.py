@@ -7,7 +7,7 @@ from emgdl.features.handmade.catalogue import FEATURES, GROUPS, USER_FEATURES
 
 
 def catalogue() -> dict[str, dict[str, str]]:
-    """The data sets, recipes, protocols and features, each with a line about it."""
+    """The data sets, recipes, sweeps, protocols and features, each with a line about it."""
 
     def described(folder: str) -> dict[str, str]:
         return {name: read_yaml(path)["description"] for name, path in shipped(folder).items()}
@@ -15,6 +15,7 @@ def catalogue() -> dict[str, dict[str, str]]:
     return {
         "data sets": described("datamodules"),
         "recipes": described("configs"),
+        "sweeps": described("configs/sweeps"),
         "protocols": {name: protocol.words.partition(". ")[0].rstrip(".") for name, protocol in PROTOCOLS.items()},
         "features": {
             "single": ", ".join([*sorted(FEATURES), *USER_FEATURES]),

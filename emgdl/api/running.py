@@ -1,7 +1,6 @@
 """What `evaluate`, `sweep` and `status` share: a run, finished or not."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,22 +10,29 @@ from emgdl.core.files import DAMAGE, StrPath, locked, read_json
 from emgdl.evaluation.fold_run import fold_folder, is_whole
 from emgdl.evaluation.folder import default_folder, read_config, read_part
 from emgdl.evaluation.launching import Launch
-from emgdl.evaluation.order import Order
 from emgdl.evaluation.plan import Plan, Settings
-from emgdl.evaluation.runner import MERGED, Request, fold_tasks, merge, run_plan
+from emgdl.evaluation.runner import Request, merge, run_plan
 from emgdl.evaluation.states import State, states_of, with_needs
-from emgdl.evaluation.tasks import Logbook, Task
+from emgdl.evaluation.sweeps.summary import write_summary
+from emgdl.evaluation.sweeps.trials import sweep_of
+from emgdl.evaluation.tasks import Logbook
 from emgdl.evaluation.tracking import check_project
+from emgdl.report.figures import save_figure
 from emgdl.report.page import write_report
+from emgdl.report.sweep import sweep_plot, sweep_text
 from emgdl.report.text import aligned, summary_text
 
 
 @dataclass(frozen=True)
 class Run:
-    """A finished evaluation: its `folder`, and the `results` that `results.json` holds. Printed, it is a table."""
+    """A finished evaluation: its `folder`, and the `results` that `results.json` holds. Printed, it is a table.
+
+    After a sweep these are the scores of each fold's choice, and `sweep` is what `sweep.json` holds.
+    """
 
     folder: Path
     results: dict[str, Any] = field(repr=False)
+    sweep: dict[str, Any] | None = field(default=None, repr=False)
 
     @property
     def scores(self) -> dict[str, dict[str, Any]]:
@@ -38,7 +44,10 @@ class Run:
         return self.folder / "report.html"
 
     def __str__(self) -> str:
-        return f"{summary_text(self.results)}\nReport: {self.report}"
+        scores = f"{summary_text(self.results)}\nReport: {self.report}"
+        if self.sweep is None:
+            return scores
+        return f"{sweep_text(self.sweep)}\n\n{scores}\nPlot: {self.folder / 'sweep.png'}"
 
 
 @dataclass(frozen=True)
@@ -71,8 +80,10 @@ def status(run: StrPath) -> Status:
     if any(fold["state"] != "done" for fold in folds):
         return Status(folder, folds, None)
     try:
-        if all((folder / name).is_file() for name in MERGED):
-            return Status(folder, folds, Run(folder, read_json(folder / "results.json")))
+        # The report is the last file to be written.
+        if (folder / "report.html").is_file() and (folder / "predictions.csv").is_file():
+            sweep = read_json(folder / "sweep.json") if "sweep" in config else None
+            return Status(folder, folds, Run(folder, read_json(folder / "results.json"), sweep))
     except DAMAGE:
         pass  # It is made again from the folds.
     plan = Plan(Settings.from_config(config), check_model=False)
@@ -84,27 +95,25 @@ def status(run: StrPath) -> Status:
     return Status(folder, folds, _finish(plan, folder, Request.read(folder), config))
 
 
-def carry_out(
-    settings: Settings,
-    out: StrPath | None,
-    launch: Launch,
-    request: Request,
-    tasks_of: Callable[[Order], list[Task]] = fold_tasks,
-) -> Run | Status:
+def carry_out(settings: Settings, out: StrPath | None, launch: Launch, request: Request) -> Run | Status:
     plan = Plan(settings)
     if request.wandb is not None:
         check_project(request.wandb)
     folder = default_folder(plan) if out is None else Path(out).expanduser()
-    run_plan(plan, folder, launch, request, tasks_of)
+    run_plan(plan, folder, launch, request)
     return status(folder) if launch.detach else _finish(plan, folder, request, plan.config)
 
 
 def _finish(plan: Plan, folder: Path, request: Request, config: dict[str, Any]) -> Run:
     with locked(folder / ".lock"):
-        run = Run(folder, (merged := merge(plan, folder, request.command))[0])
-        write_report(run.results, run.report)
+        (results, outputs), sweep = merge(plan, folder, request.command), None
+        if plan.settings.sweep is not None:
+            sweep = write_summary(folder, sweep_of(plan), outputs, results["caveats"])
+            save_figure(sweep_plot(sweep), folder / "sweep.png")
+        run = Run(folder, results, sweep)
+        write_report(results, run.report)
         if tracking := request.tracking(folder, config):
-            tracking.finish(*merged)
+            tracking.finish(results, outputs)
     return run
 
 

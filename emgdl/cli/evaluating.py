@@ -1,4 +1,4 @@
-"""`emgdl evaluate` and `status`."""
+"""`emgdl evaluate`, `sweep`, `status` and `compare`."""
 
 import argparse
 from typing import Any
@@ -7,6 +7,8 @@ from emgdl import api
 from emgdl.cli.data_flags import add_data
 from emgdl.cli.flags import OVERRIDES, Declare, add_recipe
 
+_SWEEP_OVERRIDES = f"{OVERRIDES} So can the sweep, as in --search.trials=10 or --space.window_ms=100,200."
+
 
 def declare(command: Declare) -> None:
     evaluate = command("evaluate", _evaluate, "train and score a recipe, fold by fold, and write a report", OVERRIDES)
@@ -14,8 +16,22 @@ def declare(command: Declare) -> None:
     _add_run(evaluate, "loso", "folds")
     add_data(evaluate, "(default: simulated)")
 
+    sweep = command("sweep", _sweep, "search for settings inside each fold, and score the choice", _SWEEP_OVERRIDES)
+    sweep.add_argument("sweep", metavar="SWEEP", help="a name from 'emgdl list' or a YAML file")
+    add_recipe(sweep, "the sweep's")
+    sweep.add_argument("--metric", metavar="M", help="the validation score to choose by (default: the sweep's)")
+    _add_run(sweep, "the sweep's", "trials")
+    add_data(sweep, "(default: the sweep's)")
+
     status = command("status", _status, "show each fold of a run, and finish its report when all are done")
     status.add_argument("run_folder", metavar="RUN", help="the folder of an evaluation or a sweep")
+
+    compare = command("compare", _compare, "test whether runs on the same splits differ, subject by subject")
+    compare.add_argument("runs", nargs="+", metavar="RUN", help="the folders of two or more finished runs")
+    compare.add_argument("--baseline", metavar="RUN", help="compare each with this one only (default: every pair)")
+    compare.add_argument("--calibration", metavar="C,...", help="only these levels (default: those that all have)")
+    compare.add_argument("--metric", metavar="M", help="the score to compare (default: accuracy)")
+    compare.add_argument("--out", metavar="DIR", help="for the tables and the plot (default: a folder under runs/)")
 
 
 def _add_run(parser: argparse.ArgumentParser, protocol: str, pieces: str) -> None:
@@ -41,9 +57,10 @@ def _fold_numbers(text: str) -> list[int]:
 
 def print_config(**flags: Any) -> None:
     from emgdl.api.evaluating import settings_of
+    from emgdl.api.sweeping import sweep_settings_of
     from emgdl.core.files import to_yaml
 
-    print(to_yaml(settings_of(**flags).config()), end="")
+    print(to_yaml((sweep_settings_of if "sweep" in flags else settings_of)(**flags).config()), end="")
 
 
 def _evaluate(**flags: Any) -> None:
@@ -52,3 +69,11 @@ def _evaluate(**flags: Any) -> None:
 
 def _status(run_folder: str) -> None:
     print(api.status(run_folder))
+
+
+def _sweep(**flags: Any) -> None:
+    print(api.sweep(**flags))
+
+
+def _compare(runs: list[str], **flags: Any) -> None:
+    print(api.compare(*runs, **flags))

@@ -15,8 +15,8 @@ class Declare(Protocol):
     ) -> ArgumentParser: ...
 
 
-def add_recipe(parser: ArgumentParser) -> None:
-    parser.add_argument("--recipe", metavar="R", help="a name from 'emgdl list' or a YAML file (default: default)")
+def add_recipe(parser: ArgumentParser, default: str = "default") -> None:
+    parser.add_argument("--recipe", metavar="R", help=f"a name from 'emgdl list' or a YAML file (default: {default})")
     parser.add_argument("--window-ms", type=float, metavar="MS", help="default: the recipe's, the data set's, or 250")
     parser.add_argument("--step-ms", type=float, metavar="MS", help="default: the recipe's, the data set's, or 50")
     parser.add_argument("--seed", type=int, metavar="N", help="default: 0")

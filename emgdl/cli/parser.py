@@ -47,7 +47,7 @@ def _takes_override(command: _Parser, key: str) -> bool:
     from emgdl.core.recipe import Recipe
 
     return command.epilog is not None and (
-        "." in key or (command.epilog == OVERRIDES and key in Recipe.__annotations__)
+        "." in key or (command.epilog.startswith(OVERRIDES) and key in Recipe.__annotations__)
     )
 
 

@@ -12,6 +12,26 @@ _CONFIDENCE_BINS = 15
 
 
 @dataclass(frozen=True)
+class Metric:
+    """A score that sweeps and comparisons can go by. `sign` is -1 where less is better; it is shown times `scale`."""
+
+    label: str
+    sign: int = 1
+    scale: float = 100.0
+
+    def shown(self, value: float | None, signed: bool = False) -> str:
+        return "-" if value is None else f"{self.scale * value:{'+' if signed else ''}.1f}"
+
+
+METRICS = {
+    "accuracy": Metric("accuracy, %"),
+    "balanced_accuracy": Metric("balanced accuracy, %"),
+    "macro_f1": Metric("macro F1, %"),
+    "calibration_error": Metric("calibration error, %", sign=-1),
+}
+
+
+@dataclass(frozen=True)
 class Scored:
     """Windows in the order of time. `first` gives, for each, the position of its recording's first window."""
 
@@ -104,10 +124,15 @@ def mean_over_subjects(values: Sequence[Any]) -> Any:
 
 def spread_and_interval(accuracies: Sequence[float]) -> tuple[float | None, list[float] | None]:
     """The standard deviation, and Student's 95 % interval of the mean. One subject has neither."""
-    from scipy.stats import t
-
     if len(accuracies) < 2:
         return None, None
     mean, spread = np.mean(accuracies), np.std(accuracies, ddof=1)
-    margin = t.ppf(0.975, len(accuracies) - 1) * spread / np.sqrt(len(accuracies))
+    margin = margin_of_mean(accuracies)
     return float(spread), [float(max(0, mean - margin)), float(min(1, mean + margin))]
+
+
+def margin_of_mean(values: Sequence[float] | np.ndarray) -> float:
+    """Half of Student's 95 % interval."""
+    from scipy.stats import t
+
+    return float(t.ppf(0.975, len(values) - 1) * np.std(values, ddof=1) / np.sqrt(len(values)))

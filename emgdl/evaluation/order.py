@@ -14,6 +14,7 @@ from emgdl.evaluation.plan import Plan
 from emgdl.evaluation.tasks import Logbook
 from emgdl.evaluation.tracking import FoldRun, Tracking
 from emgdl.features.handmade.catalogue import USER_FEATURES
+from emgdl.models.own import USER_NETWORKS
 from emgdl.training.oversight import MachineError, Oversight
 
 _plans_of_worker: dict[str, Plan] = {}
@@ -23,6 +24,8 @@ class Order:
     def __init__(self, plan: Plan, folder: Path, tracking: Tracking | None) -> None:
         self.book, self._tracking = Logbook(folder.absolute()), tracking
         self._settings, self._config, self._user_features = plan.settings, plan.config, dict(USER_FEATURES)
+        network = plan.settings.recipe.model["name"]
+        self._user_networks = {network: USER_NETWORKS[network]} if network in USER_NETWORKS else {}
         self._plan: Plan | None = plan
 
     def __getstate__(self) -> dict[str, Any]:
@@ -35,6 +38,7 @@ class Order:
         # The configuration has the digests of the code, the data and the user's own features.
         if (key := digest_of(self._config)) not in _plans_of_worker:
             USER_FEATURES.update(self._user_features)
+            USER_NETWORKS.update(self._user_networks)
             with warnings.catch_warnings():
                 # The first process has already warned of whatever is wrong with the data.
                 warnings.simplefilter("ignore", EmgdlWarning)

@@ -1,6 +1,5 @@
 """Runs a plan's folds into a run folder, keeping the folds that an earlier attempt finished, and joins them."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from functools import partial
@@ -15,11 +14,10 @@ from emgdl.evaluation.launching import Launch, complete
 from emgdl.evaluation.order import Order
 from emgdl.evaluation.plan import Plan
 from emgdl.evaluation.results import summarise, write_predictions
+from emgdl.evaluation.sweeps.trials import check_sweep, sweep_tasks
 from emgdl.evaluation.tasks import Task
 from emgdl.evaluation.tracking import Tracking
 from emgdl.pipeline.model import descriptor_of
-
-MERGED = ("predictions.csv", "results.json", "report.html")
 
 
 @dataclass(frozen=True)
@@ -41,22 +39,23 @@ class Request:
         return None if self.wandb is None else Tracking.of(self.wandb, folder, identity(config))
 
 
-def fold_tasks(order: Order) -> list[Task]:
+def _fold_tasks(order: Order) -> list[Task]:
     return [Task(fold_folder(Path(), index).name, partial(order.run_fold, index)) for index in order.plan.folds]
 
 
-def run_plan(
-    plan: Plan, folder: Path, launch: Launch, request: Request, tasks_of: Callable[[Order], list[Task]] = fold_tasks
-) -> None:
+def run_plan(plan: Plan, folder: Path, launch: Launch, request: Request) -> None:
     """Afterwards every fold is finished, unless the launch is detached."""
+    sweeps = plan.settings.sweep is not None
+    if sweeps:
+        check_sweep(plan)
     claim(folder, plan)
     with locked(folder / ".lock"):
         order = Order(plan, folder, request.tracking(folder, plan.config))
         _discard_damaged(plan, folder)
-        tasks = tasks_of(order)
+        tasks = sweep_tasks(order) if sweeps else _fold_tasks(order)
         needs = {task.output: list(task.needs) for task in tasks if task.needs}
         write_json(folder / "logs" / "request.json", asdict(request) | {"needs": needs})
-    if launch.profile is None and plan.settings.sweep is None and not all(order.book.is_done(t.output) for t in tasks):
+    if launch.profile is None and not sweeps and not all(order.book.is_done(t.output) for t in tasks):
         # Opened before the folds start, so that they show their own progress and the workers find them ready.
         recipe = plan.settings.recipe
         for part in [recipe.representation, *([] if recipe.atlas is None else [descriptor_of(recipe)])]:

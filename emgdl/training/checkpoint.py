@@ -1,4 +1,8 @@
-"""Checkpoints from which training goes on exactly as if it had never stopped."""
+"""Checkpoints from which training goes on exactly as if it had never stopped.
+
+Lightning's own keep no random numbers, and resume in the middle of its loop. Here a resumed fit is a new one, of the
+epochs that are left, so a module that is checkpointed counts its steps itself.
+"""
 
 import math
 import os
@@ -9,70 +13,63 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import lightning
 import torch
-from lightning.pytorch.callbacks import Checkpoint
-from lightning.pytorch.plugins.io import TorchCheckpointIO
+from lightning import Callback, LightningModule, Trainer
 
 from emgdl.core.errors import warn
 from emgdl.core.files import DAMAGE, atomic, remove
 from emgdl.training.oversight import MachineError
 
 
-class CheckpointFile(TorchCheckpointIO):
-    """Written whole or not at all, and read without running any pickle."""
+class Resumable(Callback):
+    """Saves between epochs, at most every $EMGDL_CHECKPOINT_SECONDS. `epochs` and `steps` were done before."""
 
-    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
-        with atomic(Path(path)) as scratch, scratch.open("wb") as file:
-            torch.save(checkpoint, file)
+    def __init__(self, path: Path, batches: Any) -> None:
+        self._path, self._batches = path, batches
+        self._saved_at, self._interval = time.monotonic(), _interval()
+        self._saved = _read(path)
+        self.epochs, self.steps = self._saved.get("epochs", 0), self._saved.get("steps", 0)
 
-    def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
-        return torch.load(path, map_location="cpu", weights_only=True)
+    def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
+        if self._saved:
+            self._restore(trainer, module)
+        elif trainer.is_global_zero and trainer.current_epoch and time.monotonic() - self._saved_at >= self._interval:
+            self._save(trainer, module)
 
+    def _save(self, trainer: Trainer, module: LightningModule) -> None:
+        state = {"epochs": self.epochs + trainer.current_epoch, "steps": self.steps + trainer.global_step}
+        state["parts"] = [part.state_dict() for part in self._parts(trainer, module)]
+        state["random"] = {"cpu": torch.get_rng_state()}
+        if (device := module.device).type != "cpu":
+            state["random"][device.type] = torch.get_device_module(device).get_rng_state(device)
+        module.on_save_checkpoint(state)
+        with atomic(self._path) as scratch, scratch.open("wb") as file:
+            torch.save(state, file)
+        self._saved_at = time.monotonic()
 
-class Resumable(Checkpoint):
-    """Saves after an epoch, at most every $EMGDL_CHECKPOINT_SECONDS, with the random numbers that Lightning omits."""
+    def _restore(self, trainer: Trainer, module: LightningModule) -> None:
+        state, self._saved = self._saved, {}
+        for part, own in zip(self._parts(trainer, module), state["parts"], strict=True):
+            part.load_state_dict(own)
+        torch.set_rng_state(state["random"]["cpu"])
+        if (device := module.device).type != "cpu" and device.type in state["random"]:
+            torch.get_device_module(device).set_rng_state(state["random"][device.type], device)
+        module.on_load_checkpoint(state)
 
-    def __init__(self, path: Path) -> None:
-        self._path, self._saved_at = path, time.monotonic()
-        self._interval, self._restored = _interval(), dict[str, Any]()
-        self._device = torch.device("cpu")
-
-    def on_train_epoch_start(self, trainer: lightning.Trainer, module: lightning.LightningModule) -> None:
-        self._device = module.device
-        if self._restored:
-            torch.set_rng_state(self._restored["cpu"])
-            if self._device.type != "cpu" and self._device.type in self._restored:
-                torch.get_device_module(self._device).set_rng_state(self._restored[self._device.type], self._device)
-            self._restored = {}
-
-    def on_train_epoch_end(self, trainer: lightning.Trainer, module: lightning.LightningModule) -> None:
-        due = trainer.strategy.broadcast(time.monotonic() - self._saved_at >= self._interval)
-        # A checkpoint does not know that training was about to stop, and would train on.
-        last = trainer.should_stop or trainer.current_epoch + 1 == trainer.max_epochs
-        if due and not last and trainer.global_step != trainer.max_steps:
-            trainer.save_checkpoint(self._path)
-            self._saved_at = time.monotonic()
-
-    def state_dict(self) -> dict[str, Any]:
-        state = {"cpu": torch.get_rng_state()}
-        if self._device.type != "cpu":
-            state[self._device.type] = torch.get_device_module(self._device).get_rng_state(self._device)
-        return state
-
-    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        self._restored = state_dict
+    def _parts(self, trainer: Trainer, module: LightningModule) -> list[Any]:
+        schedulers = [config.scheduler for config in trainer.lr_scheduler_configs]
+        return [module, self._batches, trainer.precision_plugin, *trainer.optimizers, *schedulers]
 
 
-def discard_if_damaged(path: Path) -> None:
-    """Torch does not check the sums of its own archives."""
+def _read(path: Path) -> dict[str, Any]:
     if not path.exists():
-        return
+        return {}
     with suppress(*DAMAGE, zipfile.BadZipFile, zlib.error, RuntimeError), zipfile.ZipFile(path) as archive:
-        if archive.testzip() is None:
-            return
+        if archive.testzip() is None:  # Torch does not check the sums of its own archives.
+            return torch.load(path, map_location="cpu", weights_only=True)
     warn(f"The checkpoint {path} was damaged, so its fold starts over.")
     remove(path)
+    return {}
 
 
 def _interval() -> float:

@@ -106,7 +106,7 @@ class _Share(lightning.Callback):
 
     def on_train_epoch_start(self, trainer: lightning.Trainer, module: lightning.LightningModule) -> None:
         self._batches.rank, self._batches.processes = trainer.global_rank, trainer.world_size
-        entropy = [self._seed, trainer.global_rank, trainer.current_epoch]
+        entropy = [self._seed, trainer.global_rank, len(getattr(module, "curves", []))]
         torch.manual_seed(int(np.random.SeedSequence(entropy).generate_state(1)[0]))
 
 

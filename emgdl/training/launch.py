@@ -14,12 +14,12 @@ from typing import Any
 import lightning
 from lightning.fabric.plugins.environments import ClusterEnvironment, LightningEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
-from lightning.pytorch.callbacks import Callback, Checkpoint
+from lightning.pytorch.callbacks import Callback
 from lightning.pytorch.strategies import ParallelStrategy, StrategyRegistry
 from torch import nn
 
 from emgdl.core.errors import unknown
-from emgdl.training.checkpoint import CheckpointFile, Resumable, discard_if_damaged
+from emgdl.training.checkpoint import Resumable
 from emgdl.training.oversight import MachineError, Watcher, current_oversight
 
 
@@ -47,20 +47,24 @@ class Fit:
     checkpoint: Path | None
 
     def trainer(self, environment: ClusterEnvironment, callbacks: Sequence[Callback] = ()) -> lightning.Trainer:
-        callbacks = [*([] if self.checkpoint is None else [Resumable(self.checkpoint)]), *callbacks]
+        epochs, steps = self.epochs, self.steps
+        if self.checkpoint is not None:
+            resumable = Resumable(self.checkpoint, self.train)
+            epochs, steps = epochs - resumable.epochs, max(-1, steps - resumable.steps)
+            callbacks = [resumable, *callbacks]
         try:
             return lightning.Trainer(
                 **asdict(self.hardware) | {"strategy": _without_launcher(self.hardware.strategy)},
-                plugins=[environment, CheckpointFile()],
-                callbacks=callbacks,
-                max_epochs=self.epochs,
-                max_steps=self.steps,
+                plugins=[environment],
+                callbacks=list(callbacks),
+                max_epochs=epochs,
+                max_steps=steps,
                 limit_val_batches=0 if self.validation is None else None,
                 num_sanity_val_steps=0,
                 # Its padding would count some validation windows twice; training batches are shared out by `rank`.
                 use_distributed_sampler=False,
                 logger=False,
-                enable_checkpointing=any(isinstance(callback, Checkpoint) for callback in callbacks),
+                enable_checkpointing=False,
                 enable_progress_bar=False,
                 enable_model_summary=False,
             )
@@ -72,10 +76,9 @@ class Fit:
             ) from None
 
     def run(self, trainer: lightning.Trainer) -> None:
-        resumed = self.checkpoint if self.checkpoint is not None and self.checkpoint.exists() else None
         on_interrupt = signal.getsignal(signal.SIGINT)
         try:
-            trainer.fit(self.module.train(), self.train, self.validation, ckpt_path=resumed)
+            trainer.fit(self.module.train(), self.train, self.validation)
         except SystemExit:
             # Lightning answers SIGTERM by exiting as if all were well, and Ctrl-C as if we had failed.
             if trainer.received_sigterm:
@@ -104,8 +107,6 @@ def run_trainer(
     """
     oversight = current_oversight()
     checkpoint = oversight.checkpoint if hasattr(train, "state_dict") else None
-    if checkpoint is not None:
-        discard_if_damaged(checkpoint)
     hardware = Hardware(accelerator) if isinstance(accelerator, str) else accelerator
     # Lightning would turn the whole model into doubles, and a saved one is in single precision.
     trained = copy.deepcopy(module) if str(hardware.precision).startswith("64") else module
@@ -127,7 +128,8 @@ def run_trainer(
 
 
 def check_strategy(name: str) -> None:
-    known = ["auto", *StrategyRegistry.available_strategies()]
+    """Those that shard a network are left out: its weights could not be kept and saved as they are here."""
+    known = ["auto", *(known for known in StrategyRegistry.available_strategies() if known.startswith("ddp"))]
     if name not in known:
         raise unknown("training.strategy", name, known)
 

@@ -48,6 +48,7 @@ class Classification(lightning.LightningModule):
         self.on_representation = nn.Sequential(*(change for change in augmentations if not change.on_signal))
         self.invariances = nn.ModuleList(invariances)
         self.curves: Curves = []
+        self.steps_done = 0
         self._recent: list[Tensor] = []
         self._validated: list[Tensor] = []
         self._best: tuple[float, int, dict[str, Any]] | None = None
@@ -58,7 +59,8 @@ class Classification(lightning.LightningModule):
         loss = nn.functional.cross_entropy(logits, targets, label_smoothing=self.schedule.label_smoothing)
         self._recent.append(torch.stack([loss.detach(), (logits.argmax(1) == labels).float().mean()]))
         for penalty in self.invariances:
-            loss = loss + penalty(hidden[0], domains, self.global_step / self.schedule.steps)
+            loss = loss + penalty(hidden[0], domains, self.steps_done / self.schedule.steps)
+        self.steps_done += 1
         return loss
 
     def _network_input(self, x: Tensor, augmented: bool) -> Tensor:
@@ -97,8 +99,8 @@ class Classification(lightning.LightningModule):
     def on_train_epoch_end(self) -> None:
         loss, accuracy = self.trainer.strategy.reduce(torch.stack(self._recent).mean(0), reduce_op="mean").tolist()
         if not math.isfinite(loss):
-            raise EmgdlError(f"Training diverged by step {self.global_step}. Lower the recipe's learning_rate.")
-        row = {"step": self.global_step, "loss": loss, "accuracy": accuracy}
+            raise EmgdlError(f"Training diverged by step {self.steps_done}. Lower the recipe's learning_rate.")
+        row = {"step": self.steps_done, "loss": loss, "accuracy": accuracy}
         if self._validated:
             # Every process validates on every window, and all take the first one's word, so that they stop together.
             scores = self.trainer.strategy.broadcast(torch.cat(self._validated).mean(0).tolist())
@@ -111,8 +113,8 @@ class Classification(lightning.LightningModule):
         if self.schedule.patience is None:
             return
         if self._best is None or loss < self._best[0]:
-            self._best = loss, self.current_epoch, copy.deepcopy(self.model.network.state_dict())
-        elif self.current_epoch - self._best[1] >= self.schedule.patience:
+            self._best = loss, len(self.curves), copy.deepcopy(self.model.network.state_dict())
+        elif len(self.curves) - self._best[1] >= self.schedule.patience:
             self.trainer.should_stop = True
 
     def on_train_end(self) -> None:
@@ -123,7 +125,7 @@ class Classification(lightning.LightningModule):
         checkpoint.update(curves=self.curves, best=self._best)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        self.curves, self._best = checkpoint["curves"], checkpoint["best"]
+        self.curves, self._best, self.steps_done = checkpoint["curves"], checkpoint["best"], checkpoint["steps"]
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         if self.schedule.clip_norm is not None:

@@ -1,0 +1,55 @@
+"""`emgdl compare`."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from emgdl.api.running import Run
+from emgdl.core.errors import require
+from emgdl.core.files import StrPath, write_json, write_text
+from emgdl.core.names import Names
+from emgdl.data.cache import digest_of
+from emgdl.evaluation.comparison import compare_runs
+from emgdl.report.comparison import comparison_latex, comparison_markdown, comparison_plot, comparison_text
+from emgdl.report.figures import save_figure
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Its `folder`, and the `results` that `comparison.json` holds. Printed, it is a table."""
+
+    folder: Path
+    results: dict[str, Any] = field(repr=False)
+
+    def __str__(self) -> str:
+        stem = self.folder / "comparison"
+        return f"{comparison_text(self.results)}\n\nTables: {stem}.md, {stem}.tex\nPlot: {stem}.png"
+
+
+def compare(
+    *runs: StrPath | Run,
+    baseline: StrPath | Run | None = None,
+    calibration: Names | None = None,
+    metric: str = "accuracy",
+    out: StrPath | None = None,
+) -> Comparison:
+    """Tests the differences between finished runs, subject by subject: of every pair, or of each and a `baseline`.
+
+    `calibration` narrows the levels, which are otherwise those that every run has.
+    """
+    folders = [_folder_of(run) for run in runs]
+    if baseline is not None:
+        first = _folder_of(baseline)
+        folders = [first, *(folder for folder in folders if folder.resolve() != first.resolve())]
+    results = compare_runs(folders, baseline is not None, calibration, metric)
+    folder = Path("runs") / f"comparison-{digest_of(results)[:6]}" if out is None else Path(out).expanduser()
+    require(not folder.is_file(), f"{folder} is a file. Give --out a folder.")
+    write_json(folder / "comparison.json", results)
+    write_text(folder / "comparison.md", comparison_markdown(results))
+    write_text(folder / "comparison.tex", comparison_latex(results))
+    save_figure(comparison_plot(results), folder / "comparison.png")
+    return Comparison(folder, results)
+
+
+def _folder_of(run: StrPath | Run) -> Path:
+    return run.folder if isinstance(run, Run) else Path(run).expanduser()

@@ -1,0 +1,67 @@
+"""`emgdl sweep`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any, Unpack
+
+from emgdl.api.arguments import command_line, window_keys
+from emgdl.api.evaluating import settings_of, with_defaults
+from emgdl.api.running import Run, Status, carry_out
+from emgdl.core.files import StrPath
+from emgdl.core.names import Names
+from emgdl.data.spec import DataOptions
+from emgdl.evaluation.launching import Launch
+from emgdl.evaluation.plan import Settings
+from emgdl.evaluation.runner import Request
+from emgdl.evaluation.sweeps.spec import beside, read_sweep
+
+
+def sweep(
+    sweep: StrPath,
+    data: StrPath | None = None,
+    recipe: StrPath | None = None,
+    protocol: str | None = None,
+    calibration: Names = "none",
+    *,
+    metric: str | None = None,
+    folds: Sequence[int] | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    slurm: StrPath | None = None,
+    detach: bool = False,
+    wandb: str | None = None,
+    out: StrPath | None = None,
+    window_ms: float | None = None,
+    step_ms: float | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    **options: Unpack[DataOptions],
+) -> Run | Status:
+    """Runs a search, by its name or file, inside each fold's training part, and scores that fold's choice alone.
+
+    The arguments are those of `evaluate`; `data`, `recipe`, `protocol` and `metric` are the file's unless given.
+    `overrides` can also change the sweep, as in {"search.trials": 10, "space.window_ms": [100, 200]}.
+    """
+    launch = Launch.of(jobs, slurm, detach)
+    chosen: dict[str, Any] = {"recipe": recipe, "protocol": protocol, "calibration": calibration, "metric": metric}
+    chosen |= {"folds": folds, "seed": seed, "window_ms": window_ms, "step_ms": step_ms}
+    settings = sweep_settings_of(sweep, data, overrides=overrides, **chosen, **options)
+    command = command_line("sweep", {"data": data, **options, **chosen}, overrides, sweep)
+    return carry_out(settings, out, launch, Request(command, wandb))
+
+
+def sweep_settings_of(*arguments: Any, **named: Any) -> Settings:
+    """Checks and resolves the arguments of `sweep`, without reading any recording."""
+    given = with_defaults(sweep, *arguments, **named)
+    overrides = {**(given["overrides"] or {}), **window_keys(given["window_ms"], given["step_ms"])}
+    chosen, file = read_sweep(given["sweep"], given["recipe"], given["metric"], overrides)
+    settings = settings_of(
+        given["data"] or beside(given["sweep"], file.data),
+        chosen.recipes[chosen.recipe]["path"],
+        given["protocol"] or file.protocol,
+        given["calibration"],
+        folds=given["folds"],
+        seed=given["seed"],
+        overrides=chosen.overrides,
+        **given["options"],
+    )
+    return replace(settings, sweep=asdict(chosen))

@@ -1,0 +1,138 @@
+"""Pairs finished runs by subject, once it is clear that they were scored on the same thing."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from emgdl.core.errors import EmgdlError, require, some, unknown
+from emgdl.core.files import DAMAGE
+from emgdl.core.names import Names
+from emgdl.data.splits import PARTS
+from emgdl.evaluation.folder import Splits, read_config, read_part
+from emgdl.evaluation.levels import parse_levels
+from emgdl.evaluation.metrics import METRICS
+from emgdl.evaluation.paired import ALPHA, holm, paired_statistics, subjects_needed
+
+FORMAT_VERSION = 1
+_SAME_WAY = "Evaluate them with the same data, --protocol, --folds and --seed."
+
+
+@dataclass(frozen=True)
+class _Finished:
+    folder: Path
+    results: dict[str, Any]
+    splits: Splits
+
+    @property
+    def window(self) -> tuple[float, float]:
+        return self.results["data"]["window_ms"], self.results["data"]["step_ms"]
+
+    def scores(self, level: str, metric: str) -> dict[str, float]:
+        return {row["subject"]: row[metric] for row in self.results["scores"][level]["subjects"]}
+
+
+def compare_runs(
+    folders: Sequence[Path], against_first: bool, calibration: Names | None, metric: str
+) -> dict[str, Any]:
+    """What `comparison.json` holds. Holm's correction is over all of its pairs, at all levels."""
+    if metric not in METRICS:
+        raise unknown("metric", metric, METRICS)
+    require(len(folders) > 1, "There is nothing to compare one run with. Give two folders or more.")
+    require(len({folder.resolve() for folder in folders}) == len(folders), "A run is named twice. Give each once.")
+    runs = [_read(folder) for folder in folders]
+    for run in runs[1:]:
+        _check_same_splits(runs[0], run)
+    names, levels = _names(runs), _levels(runs, calibration)
+    scores = {
+        level: {name: run.scores(level, metric) for name, run in zip(names, runs, strict=True)} for level in levels
+    }
+    subjects = list(scores[levels[0]][names[0]])
+    pairs = [
+        {"calibration": level, "run": second, "against": first}
+        | paired_statistics(*([scores[level][name][subject] for subject in subjects] for name in (first, second)))
+        for level in levels
+        for first, second in itertools.combinations(names, 2)
+        if first == names[0] or not against_first
+    ]
+    for pair, p in zip(pairs, holm([pair["p"] for pair in pairs]), strict=True):
+        pair |= {"p_holm": p, "verdict": _verdict(pair, p, len(pairs), METRICS[metric].sign)}
+    return {
+        "format_version": FORMAT_VERSION,
+        "metric": metric,
+        "data": runs[0].results["data"]["name"],
+        "protocol": runs[0].results["protocol"],
+        "runs": {name: str(run.folder) for name, run in zip(names, runs, strict=True)},
+        "subjects": subjects,
+        "subjects_needed": subjects_needed(len(pairs)),
+        "caveats": _caveats(runs, names),
+        "scores": scores,
+        "pairs": pairs,
+    }
+
+
+def _read(folder: Path) -> _Finished:
+    read_config(folder)
+    require(
+        (folder / "results.json").exists(), f"{folder} is not finished. 'emgdl status {folder}' shows how far it is."
+    )
+    run = _Finished(folder, read_part(folder, "results.json"), read_part(folder, "splits.json"))
+    try:
+        if run.window and all(run.scores(level, "accuracy") for level in run.results["scores"]):
+            return run
+    except DAMAGE:
+        pass
+    raise EmgdlError(f"{folder / 'results.json'} is damaged. Remove it, and run 'emgdl status {folder}'.")
+
+
+def _check_same_splits(first: _Finished, other: _Finished) -> None:
+    if difference := _difference(first, other):
+        raise EmgdlError(f"The splits of {first.folder} and {other.folder} differ: {difference}. {_SAME_WAY}")
+
+
+def _difference(first: _Finished, other: _Finished) -> str:
+    one, two = first.results, other.results
+    if one["protocol"] != two["protocol"]:
+        return f"the protocols are {one['protocol']} and {two['protocol']}"
+    if first.splits.keys() != other.splits.keys():
+        return f"the folds are {some(first.splits, 6)} in one and {some(other.splits, 6)} in the other"
+    for fold, part in itertools.product(first.splits, reversed(PARTS)):
+        if odd := set(first.splits[fold][part]) ^ set(other.splits[fold][part]):
+            return f"only one has {some(sorted(odd), 2)} in the {part} part of fold {fold}"
+    if one["data_digest"] != two["data_digest"]:
+        return "the recordings have the same names, but other samples or classes"
+    if one["leaks"] and (one["seed"], first.window) != (two["seed"], other.window):
+        return "other windows were dealt out, because the seeds or the windows differ"
+    return ""
+
+
+def _names(runs: Sequence[_Finished]) -> list[str]:
+    """The shortest that tell the runs apart."""
+    ways = [run.results["recipe"] for run in runs], [run.folder.resolve().name for run in runs]
+    return next((names for names in ways if len(set(names)) == len(runs)), [str(run.folder) for run in runs])
+
+
+def _levels(runs: Sequence[_Finished], calibration: Names | None) -> list[str]:
+    shared = [level for level in runs[0].results["scores"] if all(level in run.results["scores"] for run in runs)]
+    require(bool(shared), "The runs have no level of calibration in common. Evaluate them with the same --calibration.")
+    wanted = shared if calibration is None else [level.name for level in parse_levels(calibration)]
+    for level in wanted:
+        require(level in shared, f"Not every run was scored at '{level}'. Choose from: {', '.join(shared)}.")
+    return wanted
+
+
+def _verdict(pair: dict[str, Any], p: float, comparisons: int, sign: int) -> str:
+    if p <= ALPHA:
+        return "better" if sign * pair["rank_biserial"] > 0 else "worse"
+    if not pair["higher"] and not pair["lower"]:
+        return "the same scores"
+    return "too few subjects to tell" if comparisons * pair["least_p"] > ALPHA else "no difference shown"
+
+
+def _caveats(runs: Sequence[_Finished], names: list[str]) -> list[str]:
+    caveats = []
+    for caveat in dict.fromkeys(caveat for run in runs for caveat in run.results["caveats"]):
+        whose = [name for name, run in zip(names, runs, strict=True) if caveat in run.results["caveats"]]
+        caveats.append(caveat if whose == names else f"{caveat} ({', '.join(whose)})")
+    return caveats + ["the runs have different windows"] * (len({run.window for run in runs}) > 1)

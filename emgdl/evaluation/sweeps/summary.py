@@ -1,0 +1,69 @@
+"""Joins the folds' trials into `sweep.json` and `trials.csv`."""
+
+import json
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from emgdl.core.files import write_json, write_text
+from emgdl.evaluation.fold_run import FoldOutput
+from emgdl.evaluation.metrics import METRICS
+from emgdl.evaluation.sweeps.space import label_of
+from emgdl.evaluation.sweeps.spec import FORMAT_VERSION, Sweep
+
+_KEPT = ("number", "candidate", "state", "score", "note", "seconds")
+
+
+def write_summary(folder: Path, sweep: Sweep, outputs: dict[int, FoldOutput], caveats: list[str]) -> dict[str, Any]:
+    folds = [
+        {
+            "fold": index,
+            "name": output.facts["name"],
+            "choice": output.choice["candidate"],
+            "trial": output.choice["trial"],
+            "trials": [{key: trial[key] for key in _KEPT} for trial in output.choice["trials"]],
+        }
+        for index, output in outputs.items()
+    ]
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "name": sweep.name,
+        "search": sweep.search,
+        "metric": sweep.metric,
+        "caveats": caveats,
+        "candidates": _candidates(folds, METRICS[sweep.metric].sign),
+        "folds": folds,
+    }
+    rows = [
+        {"fold": fold["fold"], "trial": trial["number"]}
+        | {axis: value if isinstance(value, float) else label_of(value) for axis, value in trial["candidate"].items()}
+        | {f"validation_{sweep.metric}": trial["score"], "chosen": trial["number"] == fold["trial"]}
+        | {key: trial[key] for key in ("state", "seconds", "note")}
+        for fold in folds
+        for trial in fold["trials"]
+    ]
+    write_text(folder / "trials.csv", pd.DataFrame(rows).to_csv(index=False, lineterminator="\n"))
+    write_json(folder / "sweep.json", summary)
+    return summary
+
+
+def _candidates(folds: list[dict[str, Any]], sign: int) -> list[dict[str, Any]]:
+    """Those that every fold scored, best first: a mean over other folds could not be compared with theirs."""
+    scores: dict[str, dict[int, float]] = defaultdict(dict)
+    for fold in folds:
+        for trial in fold["trials"]:
+            if trial["state"] == "scored":
+                scores[json.dumps(trial["candidate"])][fold["fold"]] = trial["score"]
+    rows = [
+        {
+            "candidate": json.loads(key),
+            "validation": float(np.mean(list(own.values()))),
+            "chosen": sum(json.dumps(fold["choice"]) == key for fold in folds),
+        }
+        for key, own in scores.items()
+        if len(own) == len(folds)
+    ]
+    return sorted(rows, key=lambda row: -sign * row["validation"])
