@@ -119,6 +119,7 @@ class Ran:
 @pytest.fixture
 def cli(capsys):
     def run(*arguments):
+        capsys.readouterr()
         status = main([str(argument) for argument in arguments])
         return Ran(status, *capsys.readouterr())
 

@@ -1,11 +1,13 @@
 """Sends tasks to Slurm as one job array. It asks only `squeue` and the run's files, so it needs no accounting."""
 
+import io
 import os
 import shutil
 import signal
 import subprocess
 import uuid
 from collections.abc import Sequence
+from contextlib import redirect_stderr
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -78,7 +80,8 @@ def submit(book: Logbook, tasks: Sequence[Task], profile: Profile) -> None:
     executor = submitit.SlurmExecutor(book.folder / "slurm")
     executor.update_parameters(**_parameters(profile), job_name=name, stderr_to_stdout=True)
     try:
-        submitted = executor.submit_array([_Share(book, share + _followers(share, later)) for share in shares])
+        with redirect_stderr(io.StringIO()):  # Submitit prints what it also raises.
+            submitted = executor.submit_array([_Share(book, share + _followers(share, later)) for share in shares])
     except (submitit.core.utils.FailedJobError, submitit.core.utils.FailedSubmissionError) as error:
         cause = " ".join(str(error).split())
         raise EmgdlError(f"Slurm refused the jobs ({cause}). Copy {profile.path}, and fit it to the cluster.") from None

@@ -8,7 +8,7 @@ from pathlib import Path
 from emgdl.evaluation.slurm import Job, jobs_of, queue
 from emgdl.evaluation.tasks import Logbook
 
-_IN_QUEUE = ("PENDING", "REQUEUED", "REQUEUE_HOLD", "RESV_DEL_HOLD", "PREEMPTED", "SUSPENDED")
+_IN_QUEUE = ("PENDING", "REQUEUED", "REQUEUE_HOLD", "RESV_DEL_HOLD", "PREEMPTED", "SUSPENDED", "STOPPED")
 UNANSWERED = "squeue does not answer"
 
 

@@ -136,7 +136,7 @@ def _notes(results: Results) -> list[str]:
     ]
     if _too_few(results):
         notes.append(
-            f"There are too few subjects to tell: with {len(results['subjects'])}, no difference can reach p = {ALPHA}. "
-            f"For {comparisons} that takes {results['subjects_needed']}."
+            f"There are too few subjects to tell: with {len(results['subjects'])}, no difference can reach "
+            f"p = {ALPHA}. For {comparisons} that takes {results['subjects_needed']}."
         )
     return notes

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 import torch
 from processes import NETWORK, evaluation, has_ended, predictions, start, wait_until
@@ -28,17 +29,26 @@ def table(run):
     return pd.read_csv(run.folder / "predictions.csv")
 
 
-def test_two_processes_train_as_one_and_score_each_window_once(own_cohort, tmp_path, monkeypatch):
+def test_two_processes_train_as_one_survive_a_kill_and_score_each_window_once(own_cohort, tmp_path, monkeypatch):
     # Odd numbers of test and validation windows, which a distributed sampler would pad.
     for subject in ("S1", "S2", "S3", "S4"):
         (own_cohort / subject / "day2/R_3_C_rest.csv").unlink()
-    plain = NETWORK | {"model.dropout": 0.0, "training.patience": 20}
+    plain = NETWORK | {"model.dropout": 0.0, "training.patience": 20, "training.steps": 300}
     alone = first_fold(own_cohort, plain)
     (tmp_path / "spy").mkdir()
     (tmp_path / "spy/sitecustomize.py").write_text(SPY.format(folder=str(tmp_path)))
     monkeypatch.syspath_prepend(tmp_path / "spy")
     monkeypatch.setenv("EMGDL_CHECKPOINT_SECONDS", "0")
+    process = start(*evaluation(own_cohort, "--folds", 0, "--out", "run", **plain | DDP))
+    try:
+        wait_until(lambda: any(Path("run").glob("checkpoints/*/*.ckpt")), process)
+        trainers = psutil.Process(process.pid).children()
+    finally:
+        process.kill()
+    process.communicate()
+    wait_until(lambda: all(map(has_ended, trainers)))
     shared = first_fold(own_cohort, plain | DDP, out="run")
+    assert len(trainers) == 2 and "going on from the checkpoint" in Path("run/logs/fold-0.log").read_text()
 
     assert len(table(shared)) % 2 == 1 and not table(shared).duplicated(["recording", "start_s"]).any()
     pd.testing.assert_frame_equal(table(shared), table(alone), atol=1e-3)
@@ -58,21 +68,6 @@ if "LOCAL_RANK" in os.environ:
                 print(arguments[0], file=notes)
     sys.addaudithook(hear)
 """
-
-
-def test_a_killed_distributed_fold_leaves_no_process_and_goes_on_alike(cohort, monkeypatch):
-    import psutil
-
-    overrides = DDP | {"training.steps": 400, "training.strategy": "ddp_spawn"}
-    process = start(*evaluation(cohort, "--folds", 0, "--out", "run", **overrides), EMGDL_CHECKPOINT_SECONDS="0")
-    wait_until(lambda: any(Path("run").glob("checkpoints/*/*.ckpt")), process)
-    trainers = psutil.Process(process.pid).children()
-    process.kill()
-    process.communicate()
-    wait_until(lambda: all(map(has_ended, trainers)))
-    resumed, whole = (first_fold(cohort, NETWORK | overrides, out=out) for out in ("run", "whole"))
-    assert len(trainers) == 2 and "going on from the checkpoint" in Path("run/logs/fold-0.log").read_text()
-    assert predictions(resumed.folder) == predictions(whole.folder)
 
 
 @pytest.mark.parametrize("precision", ["64-true", "bf16-mixed"])
@@ -110,7 +105,8 @@ class OneDevice(torch.overrides.TorchFunctionMode):
 
 @pytest.mark.parametrize("name", ["default", "dwt-deep-mlp", "cnn-raw", "cnn-stft", "cnn-cwt", "tcn", "transformer"])
 def test_no_tensor_stays_on_the_cpu_in_training_or_prediction(cohort, name):
-    recipe = load_recipe(name, {"augmentation": {change: {} for change in AUGMENTATIONS}})
+    # The atlas reads its tensors' values, and on the meta device there are none.
+    recipe = load_recipe(name, {"atlas": None, "augmentation": {change: {} for change in AUGMENTATIONS}})
     model = new_model(recipe, dataset_for(load_spec(cohort, FOLDER), recipe), 0)
     changes = AUGMENTATIONS.build_all(recipe.augmentation, model.representation, 2.0)
     module = Classification(model, Schedule(10, 0.01, mixup=1.0), changes, absent=[0]).to("meta").train()
