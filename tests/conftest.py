@@ -40,6 +40,10 @@ def _isolated(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("EMGDL_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("EMGDL_DATA", str(tmp_path_factory.mktemp("data")))
+        # One thread here and in every other process, so that they round alike.
+        torch.set_num_threads(1)
+        for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+            patch.setenv(name, "1")
         patch.setenv("WANDB_MODE", "offline")
         patch.setenv("WANDB_ERROR_REPORTING", "false")
         for name in ("WANDB_DATA_DIR", "WANDB_CACHE_DIR", "WANDB_CONFIG_DIR", "WANDB_ARTIFACT_DIR"):

@@ -45,13 +45,17 @@ def compare_runs(
     for run in runs[1:]:
         _check_same_splits(runs[0], run)
     names, levels = _names(runs), _levels(runs, calibration)
-    scores = {
+    scores: dict[str, dict[str, dict[str, float]]] = {
         level: {name: run.scores(level, metric) for name, run in zip(names, runs, strict=True)} for level in levels
     }
     subjects = list(scores[levels[0]][names[0]])
+
+    def in_order(level: str, name: str) -> list[float]:
+        return [scores[level][name][subject] for subject in subjects]
+
     pairs = [
         {"calibration": level, "run": second, "against": first}
-        | paired_statistics(*([scores[level][name][subject] for subject in subjects] for name in (first, second)))
+        | paired_statistics(in_order(level, first), in_order(level, second))
         for level in levels
         for first, second in itertools.combinations(names, 2)
         if first == names[0] or not against_first

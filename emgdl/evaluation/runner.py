@@ -1,6 +1,5 @@
 """Runs a plan's folds into a run folder, keeping the folds that an earlier attempt finished, and joins them."""
 
-from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
@@ -73,10 +72,8 @@ def merge(plan: Plan, folder: Path, command: str) -> tuple[dict[str, Any], dict[
             warn(f"At '{level}' the model was not calibrated for {some(kept)}: {scores['calibration_notes'][kept[0]]}.")
     write_predictions(folder / "predictions.csv", plans, outputs)
     write_json(folder / "results.json", results)
-    for index in plan.folds:
-        remove(folder / "checkpoints" / fold_folder(folder, index).name)
-    with suppress(OSError):
-        (folder / "checkpoints").rmdir()
+    for left_by_a_kill in [folder / "checkpoints", *(folder / "logs").rglob(".partial-*")]:
+        remove(left_by_a_kill)
     return results, outputs
 
 

@@ -12,7 +12,7 @@ import sys
 import tempfile
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +22,9 @@ import torch
 from lightning.fabric.plugins.environments import LightningEnvironment, SLURMEnvironment
 
 from emgdl.core.errors import EmgdlError
-from emgdl.core.files import atomic, cache_home, write_text
+from emgdl.core.files import atomic, cache_home, remove, write_text
 from emgdl.core.processes import python_path, thread_limits
+from emgdl.features.handmade.catalogue import USER_FEATURES
 from emgdl.training.launch import Fit, quiet_lightning
 from emgdl.training.oversight import MachineError
 
@@ -41,7 +42,7 @@ def fit_in_processes(fit: Fit, devices: int) -> tuple[dict[str, Any], list[Any]]
     with tempfile.TemporaryDirectory(prefix="processes-", dir=home, ignore_cleanup_errors=True) as name:
         folder = Path(name).absolute()
         with (folder / "fit.pickle").open("wb") as file:
-            cloudpickle.dump((fit, int(torch.randint(2**31, ()))), file)
+            cloudpickle.dump((fit, int(torch.randint(2**31, ())), USER_FEATURES), file)
         if status := _run_all(commands, folder):
             if (folder / "refused.txt").exists():
                 raise EmgdlError((folder / "refused.txt").read_text(encoding="utf-8"))
@@ -85,17 +86,25 @@ def _run_all(commands: list[tuple[list[str], dict[str, str]]], folder: Path) -> 
             process = subprocess.Popen(
                 [*command, str(folder)],
                 env=environment,
+                bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,
                 start_new_session=True,
             )
             processes.append(stack.enter_context(process))
+            stack.callback(_dismiss, process)
         while True:
             statuses = [process.poll() for process in processes]
             if any(statuses) or None not in statuses:
                 return next(filter(None, statuses), 0)
             time.sleep(0.05)
+
+
+def _dismiss(process: subprocess.Popen[bytes]) -> None:
+    with suppress(OSError):  # It has ended by itself.
+        assert process.stdin is not None
+        process.stdin.write(b"\n")
 
 
 class _Share(lightning.Callback):
@@ -110,15 +119,17 @@ class _Share(lightning.Callback):
         torch.manual_seed(int(np.random.SeedSequence(entropy).generate_state(1)[0]))
 
 
-def _end_with_caller() -> None:
-    """Standard input closes when the caller is done with this process, or dies."""
-    os.read(0, 1)
+def _end_with_caller(folder: Path) -> None:
+    """The caller sends a line when it is done with this process. With none, it has died and cannot tidy up."""
+    if not os.read(0, 1):
+        remove(folder)
     os._exit(1)
 
 
 def _train(folder: Path) -> None:
     with (folder / "fit.pickle").open("rb") as file:
-        fit, seed = pickle.load(file)
+        fit, seed, user_features = pickle.load(file)
+    USER_FEATURES.update(user_features)
     environment = LightningEnvironment() if "LOCAL_RANK" in os.environ else SLURMEnvironment(auto_requeue=False)
     trainer = fit.trainer(environment, [_Share(fit, seed)])
     if fit.hardware.num_nodes == 1:
@@ -139,7 +150,7 @@ def _train(folder: Path) -> None:
 
 
 def _main(folder: Path) -> None:
-    threading.Thread(target=_end_with_caller, daemon=True).start()
+    threading.Thread(target=_end_with_caller, args=(folder,), daemon=True).start()
     try:
         with quiet_lightning():
             _train(folder)

@@ -52,9 +52,11 @@ class Fit:
             resumable = Resumable(self.checkpoint, self.train)
             epochs, steps = epochs - resumable.epochs, max(-1, steps - resumable.steps)
             callbacks = [resumable, *callbacks]
+        hardware: dict[str, Any] = asdict(self.hardware)
+        hardware["strategy"] = _without_launcher(self.hardware.strategy)
         try:
             return lightning.Trainer(
-                **asdict(self.hardware) | {"strategy": _without_launcher(self.hardware.strategy)},
+                **hardware,
                 plugins=[environment],
                 callbacks=list(callbacks),
                 max_epochs=epochs,
