@@ -30,19 +30,28 @@ class Detector:
     def bursts(self, signal: np.ndarray, rate: float) -> np.ndarray:
         from scipy.ndimage import uniform_filter1d
 
-        resting, smooth, hold = (max(1, round(ms * rate / 1000)) for ms in (self.rest_ms, self.smooth_ms, self.hold_ms))
+        resting, smooth, hold = self.lengths(rate)
         if signal.shape[1] < max(resting, 3):
             return np.empty((0, 2), int)
         rest = _quietest(signal, resting) if self.rest == "quietest" else slice(resting)
-        x = signal.astype(np.float64)
-        x = np.nan_to_num(x - np.nanmean(x[:, rest], 1, keepdims=True), posinf=0, neginf=0)
-        if self.method == "teager-kaiser":
-            x = np.pad(x[:, 1:-1] ** 2 - x[:, 2:] * x[:, :-2], ((0, 0), (2, 0)), "edge")
-        x = np.abs(x)
-        threshold = x[:, rest].mean(1) + self.k * x[:, rest].std(1)
+        x = self.sizes(signal, np.nanmean(signal[:, rest].astype(np.float64), 1, keepdims=True))
+        threshold = self.threshold(x[:, rest])
         envelope = uniform_filter1d(x, smooth, axis=1, mode="constant", origin=(smooth - 1) // 2)
         # The running mean leaves a trace of rounding behind a burst, which a perfectly silent rest would take for one.
         return _lasting((envelope > np.maximum(threshold, 1e-12 * x.max(1))[:, None]).any(0), hold)
+
+    def lengths(self, rate: float) -> list[int]:
+        """Those of rest, smoothing and holding, in samples."""
+        return [max(1, round(ms * rate / 1000)) for ms in (self.rest_ms, self.smooth_ms, self.hold_ms)]
+
+    def sizes(self, signal: np.ndarray, resting_mean: np.ndarray) -> np.ndarray:
+        x = np.nan_to_num(signal.astype(np.float64) - resting_mean, posinf=0, neginf=0)
+        if self.method == "teager-kaiser":
+            x = np.pad(x[:, 1:-1] ** 2 - x[:, 2:] * x[:, :-2], ((0, 0), (2, 0)), "edge")
+        return np.abs(x)
+
+    def threshold(self, resting_sizes: np.ndarray) -> np.ndarray:
+        return resting_sizes.mean(1) + self.k * resting_sizes.std(1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,10 +60,14 @@ class Segments(Detector):
 
     segment_ms: Positive | None = None
 
-    def starts(self, signal: np.ndarray, window: WindowSpec) -> np.ndarray:
+    def offsets(self, window: WindowSpec) -> np.ndarray:
+        """Where the windows begin, in samples after an onset."""
         span = window.length if self.segment_ms is None else round(self.segment_ms * window.rate / 1000)
         require(span >= window.length, f"onset.segment_ms must be at least a window long ({window.window_ms:g} ms).")
-        starts = np.unique(self.bursts(signal, window.rate)[:, :1] + window_starts(span, window))
+        return window_starts(span, window)
+
+    def starts(self, signal: np.ndarray, window: WindowSpec) -> np.ndarray:
+        starts = np.unique(self.bursts(signal, window.rate)[:, :1] + self.offsets(window))
         return starts[starts + window.length <= signal.shape[1]]
 
 

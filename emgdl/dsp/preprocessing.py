@@ -57,6 +57,9 @@ class Preprocessing:
         self._taken, self._given = self._taken + chunk.shape[1], self._given + x.shape[1]
         return x
 
+    def description(self) -> list[dict[str, Any]]:
+        return [{"name": type(step).__name__.lower(), **step.description()} for step in self._steps]
+
     def _bridged(self, chunk: np.ndarray, faults: np.ndarray) -> np.ndarray:
         """Each fault replaced by the last sound sample."""
         before = np.zeros((len(chunk), 1)) if self._last is None else self._last

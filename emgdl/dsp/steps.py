@@ -2,7 +2,7 @@
 
 import math
 from fractions import Fraction
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy import signal
@@ -24,6 +24,10 @@ class Step:
 
     def whole(self, x: np.ndarray) -> np.ndarray:
         return self.push(x)
+
+    def description(self) -> dict[str, Any]:
+        """The numbers that another program needs for the causal form; `docs/deploying.md` says how to use them."""
+        return {}
 
 
 class _Linear(Step):
@@ -48,6 +52,11 @@ class _Linear(Step):
         if self.sections is None:
             return signal.filtfilt(self.taps, 1.0, x, padlen=min(3 * len(self.taps), x.shape[1] - 1))
         return signal.sosfiltfilt(self.sections, x, padlen=min(6 * len(self.sections) + 3, x.shape[1] - 1))
+
+    def description(self) -> dict[str, Any]:
+        if self.sections is None:
+            return {"taps": self.taps.tolist()}
+        return {"sections": self.sections.tolist(), "state": signal.sosfilt_zi(self.sections).tolist()}
 
 
 class Offset(_Linear):
@@ -125,6 +134,9 @@ class Envelope(_Linear):
         ahead = (len(self.taps) - 1) // 2
         return self.push(np.pad(x, ((0, 0), (0, ahead)), "edge"))[:, ahead:]
 
+    def description(self) -> dict[str, Any]:
+        return super().description() | {"power": self._power}
+
 
 class Resample(Step):
     """Polyphase resampling to `rate`, or as near as a ratio of numbers up to 1,000 gets.
@@ -161,6 +173,9 @@ class Resample(Step):
 
     def whole(self, x: np.ndarray) -> np.ndarray:
         return signal.resample_poly(x, self._up, self._down, axis=1, window=self._taps / self._up, padtype="edge")
+
+    def description(self) -> dict[str, Any]:
+        return {"taps": self._taps.tolist(), "up": self._up, "down": self._down}
 
 
 def _check_below_nyquist(hz: float, rate: float, key: str) -> None:

@@ -10,6 +10,7 @@ from emgdl.core.errors import require
 from emgdl.core.options import Count, Positive, Share, Whole
 from emgdl.core.recording import WindowSpec
 from emgdl.features.base import Representation, precise
+from emgdl.features.logarithm import matrix_log
 
 _AMPLITUDES = 5
 _SKEWS = 2
@@ -82,20 +83,19 @@ class SpectralCovariance(Representation):
         spectrum = torch.fft.rfft(x * self.taper, norm="forward")
         power = spectrum.real.square() + spectrum.imag.square()
         floor = _floor(x)
-        parts = [self._log_covariance(spectrum[..., bins], floor) for bins in self.bands]
+        parts = [self._log_covariances(torch.view_as_real(spectrum), floor)]
         parts.append((power @ self.spectrum_weights.to(power.dtype) + floor).log())
         if self.waveform:
             parts += _waveform(x, floor)
         return torch.cat(parts, -1).float()
 
-    def _log_covariance(self, spectrum: Tensor, floor: Tensor) -> Tensor:
-        parts = torch.view_as_real(spectrum).flatten(2)
-        covariance = parts @ parts.mT
-        variances = covariance.diagonal(dim1=1, dim2=2)
-        shrunk = (1 - self.shrinkage) * covariance + torch.diag_embed(self.shrinkage * variances + floor[..., 0])
-        values, vectors = torch.linalg.eigh(shrunk)
-        logarithm = (vectors * values.maximum(floor.amin(1)).log()[:, None]) @ vectors.mT
-        return logarithm.gather(2, self.partners.expand(len(logarithm), -1, -1))
+    def _log_covariances(self, spectrum: Tensor, floor: Tensor) -> Tensor:
+        parts = [spectrum[:, :, bins].flatten(2) for bins in self.bands]
+        covariances = torch.stack([part @ part.mT for part in parts], 1)
+        identity = torch.eye(self.window.channels, dtype=floor.dtype, device=floor.device)
+        shrunk = (1 - self.shrinkage) * covariances + identity * (self.shrinkage * covariances + floor[:, None])
+        logarithms = matrix_log(shrunk, floor.amin(1, keepdim=True))
+        return logarithms.gather(3, self.partners.expand(*logarithms.shape[:2], -1, -1)).transpose(1, 2).flatten(2)
 
     def amplified(self, x: Tensor, log_gain: Tensor) -> Tensor:
         # Exact for a gain that all channels share, and close to it for small differences between them.
@@ -136,13 +136,10 @@ def _waveform(x: Tensor, floor: Tensor) -> list[Tensor]:
     def mean(values: Tensor) -> Tensor:
         return values.mean(-1, keepdim=True)
 
-    size, slope = x.abs(), x.diff()
-    amplitudes = [
-        mean(size.sqrt()).square(),
-        mean(size),
-        mean(x * x).sqrt(),
-        mean(slope.abs()),
-        mean(slope.diff().abs()),
-    ]
-    skews = [mean(values * values * values) / (mean(values * values) + floor) ** 1.5 for values in (x, slope)]
-    return [*((amplitude.square() + floor).log() for amplitude in amplitudes), *skews]
+    size, slope = x.abs(), x[..., 1:] - x[..., :-1]
+    squares = x * x, slope * slope
+    powers = torch.cat([mean(square) for square in squares], -1)
+    bend = slope[..., 1:] - slope[..., :-1]
+    amplitudes = [mean(size.sqrt()).square(), mean(size), powers[..., :1].sqrt(), mean(slope.abs()), mean(bend.abs())]
+    cubes = torch.cat([mean(squares[0] * x), mean(squares[1] * slope)], -1)
+    return [(torch.cat(amplitudes, -1).square() + floor).log(), cubes / (powers + floor) ** 1.5]

@@ -81,6 +81,8 @@ class Features(Representation):
             else:
                 kind = kind_of(item)
                 values = (FEATURES.get(kind) or USER_FEATURES[kind]).compute(frames, **chosen)
+                # What is left of a removed mean is rounding, which scaling would blow up into a noisy input.
+                values = 0 * values if self.demean and kind == "mean" else values
             yield (values if values.ndim > frames.signal.ndim else values[..., None]).to(frames.signal.dtype)
 
     @cached_property

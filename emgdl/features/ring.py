@@ -1,9 +1,9 @@
 """Turning a ring of channels by any fraction of an electrode."""
 
 import functools
-import math
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -30,19 +30,25 @@ def placement_spread(channels: int, wearings: float) -> float:
 
 def turn(x: Tensor, shift: Tensor) -> Tensor:
     """Rolls axis 1 of `x` by `shift` (one value, or one per row), interpolating between the channels."""
-    matrices = _turning_matrices(x.shape[1], x.device)
-    chosen = (shift.reshape(-1) * _STEPS_PER_ELECTRODE).round().long() % len(matrices)
-    return (matrices[chosen].to(x.dtype) @ x.flatten(2)).reshape(x.shape)
+    return (turning_matrices(x.shape[1], shift).to(x.dtype) @ x.flatten(2)).reshape(x.shape)
+
+
+def turning_matrices(channels: int, shift: Tensor) -> Tensor:
+    """Shifts x channels x channels."""
+    # While a model is traced its tensors are stand-ins, which must not stay in the cache.
+    make = _turning_matrices.__wrapped__ if torch.compiler.is_exporting() else _turning_matrices
+    matrices = make(channels, shift.device)
+    return matrices[(shift.reshape(-1) * _STEPS_PER_ELECTRODE).round().long() % len(matrices)]
 
 
 @functools.cache
 def _turning_matrices(channels: int, device: torch.device) -> Tensor:
     """Fourier shifts. They are orthogonal, so a turn loses no variance and likelihoods stay comparable across turns."""
-    shifts = torch.arange(channels * _STEPS_PER_ELECTRODE, dtype=torch.float64) / _STEPS_PER_ELECTRODE
-    phases = torch.exp(-2j * math.pi * shifts[:, None] * torch.arange(channels // 2 + 1) / channels)
+    shifts = np.arange(channels * _STEPS_PER_ELECTRODE) / _STEPS_PER_ELECTRODE
+    phases = np.exp(-2j * np.pi * shifts[:, None] * np.arange(channels // 2 + 1) / channels)
     if channels % 2 == 0:
         # The alternating pattern has no values between the electrodes; it follows the nearest whole turn.
-        phases[:, -1] = 1 - 2 * ((shifts + 0.5).floor() % 2)
-    kernels = torch.fft.irfft(phases, n=channels)
-    positions = torch.arange(channels)
-    return kernels[:, (positions[:, None] - positions) % channels].float().to(device)
+        phases[:, -1] = 1 - 2 * (np.floor(shifts + 0.5) % 2)
+    positions = np.arange(channels)
+    matrices = np.fft.irfft(phases, n=channels)[:, (positions[:, None] - positions) % channels]
+    return torch.tensor(matrices, dtype=torch.float32, device=device)

@@ -49,7 +49,8 @@ class STFT(TimeFrequency):
         weights = torch.from_numpy(get_window(taper, self.frame))
         weights = weights / weights.sum()
         self.register_buffer("taper", weights.float(), persistent=False)
-        self.register_buffer("offset_response", torch.fft.rfft(weights)[:, None].cfloat(), persistent=False)
+        response = torch.view_as_real(torch.fft.rfft(weights))[:, None].float()
+        self.register_buffer("offset_response", response, persistent=False)
         hertz, count = torch.fft.rfftfreq(self.frame, 1 / window.rate), (window.length - self.frame) // self.hop + 1
         in_bands = None if bands is None else _averages((hertz / min(_TOP_HZ, window.rate / 2)).sqrt(), bands)
         in_frames = None if frames is None else _averages(torch.arange(count) / count, frames)
@@ -63,11 +64,17 @@ class STFT(TimeFrequency):
         spectrum = _torchaudio().spectrogram(
             (windows - offset).float(), 0, self.taper, self.frame, self.hop, self.frame, None, False, center=False
         )
+        parts = torch.view_as_real(spectrum)
         # These tapers pass a constant into their first three frequencies only.
-        spectrum[..., :3, :] += offset[..., None].float() * self.offset_response[:3]
+        shift = offset[..., None, None].float() * self.offset_response[:3]
+        if torch.compiler.is_exporting():
+            parts = torch.cat([parts[..., :3, :, :] + shift, parts[..., 3:, :, :]], -3)
+        else:
+            parts[..., :3, :, :] += shift
+        real, imaginary = parts.unbind(-1)
         if self.band_weights is None and self.frame_weights is None:
-            return self.from_magnitude(torch.hypot(spectrum.real, spectrum.imag))
-        power = spectrum.real.square() + spectrum.imag.square()
+            return self.from_magnitude(torch.hypot(real, imaginary))
+        power = real.square() + imaginary.square()
         power = power if self.frame_weights is None else power @ self.frame_weights.T
         return self.from_magnitude((power if self.band_weights is None else self.band_weights @ power).sqrt())
 

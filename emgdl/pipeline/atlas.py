@@ -1,7 +1,7 @@
 """The atlas: where each class lies for a typical wearer, and how wearers differ.
 
 In the usual pose of the ring, a window of class k is `means[k]` plus three normal terms: the wearer's `offsets`, shared
-by all classes; the wearer's `habits`, one for each class; and the window's own `scatter`. `docs/method.md` has more.
+by all classes; the wearer's `habits`, one for each class; and the window's own `scatter`.
 """
 
 import torch
@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from emgdl.core.options import Amount
 from emgdl.features.covariance import SpectralCovariance
-from emgdl.features.ring import Pose, all_poses
+from emgdl.features.ring import Pose, all_poses, turning_matrices
 
 # Features are far from independent given the class, so their joint likelihood is much too sure of itself.
 _TEMPERATURE = 6.0
@@ -38,6 +38,8 @@ class Atlas(nn.Module):
     expected_poses: Tensor
     weight: Tensor
     sharpness: Tensor
+    pose_turns: Tensor
+    pose_mirrors: Tensor
 
     def __init__(self, descriptor: SpectralCovariance, classes: int, *, vote: Amount = 0.0) -> None:
         super().__init__()
@@ -55,6 +57,9 @@ class Atlas(nn.Module):
         wearer["weight"] = wearer["sharpness"] = ()
         for name, shape in (population | wearer).items():
             self.register_buffer(name, torch.zeros(shape))
+        shifts, mirrors = torch.tensor(self.poses).T
+        self.register_buffer("pose_turns", turning_matrices(self.shape[0], shifts), persistent=False)
+        self.register_buffer("pose_mirrors", mirrors.long(), persistent=False)
 
     def expect(self, centres: Tensor, covariance: Tensor) -> None:
         """Sets the class means, and the covariance of a window about its class's."""
@@ -79,13 +84,14 @@ class Atlas(nn.Module):
         return x.clamp(*self.bounds)
 
     def forward(self, x: Tensor) -> Tensor:
-        middle = self.centres.median(0).values
+        # Any point near the classes would do; it only keeps the numbers small. A class that was never seen is far off.
+        middle = self.centres.sort(0).values[(len(self.centres) - 1) // 2]
         centres = (self.centres - middle) @ self.whitening
-        shares = self.expected_poses.tolist()
-        possible = [pose for pose, share in zip(self.poses, shares, strict=True) if share > 0]
-        placed = torch.stack([self.descriptor.placed(x, pose).flatten(1) for pose in possible])
-        points = (placed - middle) @ self.whitening
-        priors = self.expected_poses[self.expected_poses > 0].log()[:, None, None]
+        # A calibrated atlas expects one pose, and need not try the others; an exported graph cannot choose.
+        possible = slice(None) if torch.compiler.is_exporting() else self.expected_poses.nonzero()[:, 0]
+        sides = torch.stack([x, self.descriptor.mirrored(x)])[self.pose_mirrors[possible]]
+        points = ((self.pose_turns[possible, None] @ sides).flatten(2) - middle) @ self.whitening
+        priors = self.expected_poses[possible].log().clamp_min(-1e30)[:, None, None]
         # Each window is judged by whichever fits it: a wearing like those seen, or one that has drifted.
         cases = (torch.ones_like(self.drifted_variances), self.drifted_variances)
         scores = [_log_likelihoods(points, centres, variances) / _TEMPERATURE + priors for variances in cases]

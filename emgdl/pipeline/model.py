@@ -32,13 +32,18 @@ _SAMPLES_PER_BATCH = 1 << 19
 
 @dataclass
 class Origin:
-    """Where a model comes from. `reader` opens files in the layout of its training data."""
+    """Where a model comes from. `reader` opens files in the layout of its training data.
+
+    `notes` and `scores` are for the card: further headings with their text, and what runs have measured.
+    """
 
     data: dict[str, Any] = field(default_factory=dict)
     channel_names: list[str] = field(default_factory=list)
     reader: Part = field(default_factory=lambda: {"name": "text"})
     seed: int = 0
     calibration: str | None = None
+    notes: dict[str, str] = field(default_factory=dict)
+    scores: list[dict[str, Any]] = field(default_factory=list)
 
 
 def descriptor_of(recipe: Recipe) -> Part:
@@ -142,6 +147,8 @@ class EMGModel(nn.Module):
         if self.atlas is not None and self.atlas.vote:
             placed = self.atlas.descriptor.placed(self.atlas.bounded(described), self.pose)
             scores = self.atlas.joined_with(scores, placed)
+        if list(self.class_groups.values()) == [[name] for name in self.trained_classes]:
+            return scores.softmax(-1)
         members = [[self.trained_classes.index(name) for name in group] for group in self.class_groups.values()]
         return torch.stack([scores[:, group].logsumexp(-1) for group in members], -1).softmax(-1)
 
@@ -182,6 +189,10 @@ class EMGModel(nn.Module):
             if onset is None
             else Segments(**onset).starts(prepared, self.window)
         )
+        return self.sound(prepared, starts)
+
+    def sound(self, prepared: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        """Those of the `starts` whose windows hold no NaN."""
         faults = np.concatenate([[0], np.cumsum(~np.isfinite(prepared).all(0))])
         return starts[faults[starts + self.window.length] == faults[starts]]
 

@@ -1,7 +1,8 @@
 import pytest
 import torch
-from support import window_spec
+from support import emg_like, window_spec
 
+from emgdl.features import extract
 from emgdl.features.base import REPRESENTATIONS
 from emgdl.features.scaling import SCALINGS
 
@@ -27,3 +28,8 @@ def test_the_logarithm_spares_signed_values_and_ignores_the_unit():
     values = scaled(x, name="range", log=True)(x)
     assert values[1, 0, [0, 2]].tolist() == pytest.approx([0, -0.5], abs=1e-3)
     torch.testing.assert_close(scaled(x * 1e-9, name="range", log=True)(x * 1e-9), values)
+
+
+def test_a_removed_mean_is_constant_and_not_rounding_noise():
+    signal = emg_like(2, 1000) + 0.1
+    assert not extract(signal, 1000, "mean", 250, 50, demean=True).any()
