@@ -18,11 +18,12 @@ from emgdl.io.text_layout import find_layout
 from emgdl.io.text_rows import Rows
 
 
-def read_text(path: Path) -> Table:
+def read_text(path: Path, *, skip_damaged: bool = False) -> Table:
+    """With `skip_damaged`, a garbled line is left out with a warning, as in a serial log."""
     try:
-        return parse_text(path, text_blocks(path, likely_encoding(path)))
+        return parse_text(path, text_blocks(path, likely_encoding(path)), skip_damaged)
     except UnicodeDecodeError:
-        table = parse_text(path, text_blocks(path, FALLBACK_ENCODING))
+        table = parse_text(path, text_blocks(path, FALLBACK_ENCODING), skip_damaged)
     words = (word for c in table.columns for word in (c.name, *(() if c.numeric else pd.unique(c.values))))
     if not all(str(word).isascii() for word in words):
         table.notes.append(
@@ -31,7 +32,7 @@ def read_text(path: Path) -> Table:
     return table
 
 
-def parse_text(path: Path, blocks: Iterator[str]) -> Table:
+def parse_text(path: Path, blocks: Iterator[str], skip_damaged: bool = False) -> Table:
     """Each block holds whole lines, and the first holds the header."""
     first = next(blocks, "")
     blocks = chain([first], blocks)
@@ -46,6 +47,7 @@ def parse_text(path: Path, blocks: Iterator[str]) -> Table:
         if log and len(log.header) == layout.width:
             layout.table.columns = [Column(name) for name in log.header]
         recognise_device(layout, head)
+        layout.strays = "noise" if skip_damaged else layout.strays
         return Rows(path, layout).read(blocks)
     except (csv.Error, pd.errors.ParserError) as error:
         raise EmgdlError(f"{path} is not a table of samples ({str(error).strip()}). Check its quotes.") from None
