@@ -2,7 +2,7 @@ PYTHON ?= python3
 JOBS ?= auto
 BIN := .venv/bin
 
-.PHONY: demo test lint install benchmark
+.PHONY: demo test lint install benchmark myo-7
 
 demo: install
 	$(BIN)/emgdl evaluate
@@ -18,6 +18,9 @@ lint: install
 
 benchmark: install
 	$(BIN)/python benchmarks/accuracy.py
+
+myo-7: install
+	$(BIN)/python benchmarks/myo_7.py
 
 install: .venv/.installed
 

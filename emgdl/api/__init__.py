@@ -9,30 +9,41 @@ if TYPE_CHECKING:
     from emgdl.api.evaluating import evaluate
     from emgdl.api.inspecting import feature_table, inspect, recordings
     from emgdl.api.listing import catalogue
-    from emgdl.api.modelling import calibrate, load, predict, train
+    from emgdl.api.live import record, stream
+    from emgdl.api.modelling import calibrate, predict, train
+    from emgdl.api.opening import load
+    from emgdl.api.publishing import Publication, export, publish
     from emgdl.api.running import Run, Status, status
     from emgdl.api.sweeping import sweep
     from emgdl.core.recording import Recording
+    from emgdl.deploy.stream import Decision, Stream
     from emgdl.io.reader import read
     from emgdl.pipeline.model import EMGModel
 
 __all__ = [
     "Comparison",
+    "Decision",
     "EMGModel",
+    "Publication",
     "Recording",
     "Run",
     "Status",
+    "Stream",
     "calibrate",
     "catalogue",
     "compare",
     "evaluate",
+    "export",
     "feature_table",
     "inspect",
     "load",
     "predict",
+    "publish",
     "read",
+    "record",
     "recordings",
     "status",
+    "stream",
     "sweep",
     "train",
 ]
@@ -44,7 +55,11 @@ __getattr__ = lazy_names(
         "emgdl.api.running": ["Run", "Status", "status"],
         "emgdl.api.inspecting": ["feature_table", "inspect", "recordings"],
         "emgdl.api.listing": ["catalogue"],
-        "emgdl.api.modelling": ["calibrate", "load", "predict", "train"],
+        "emgdl.api.modelling": ["calibrate", "predict", "train"],
+        "emgdl.api.live": ["record", "stream"],
+        "emgdl.api.publishing": ["Publication", "export", "publish"],
+        "emgdl.deploy.stream": ["Decision", "Stream"],
+        "emgdl.api.opening": ["load"],
         "emgdl.api.comparing": ["Comparison", "compare"],
         "emgdl.api.sweeping": ["sweep"],
         "emgdl.core.recording": ["Recording"],

@@ -9,12 +9,20 @@ from emgdl.core.errors import require
 from emgdl.core.files import StrPath
 from emgdl.core.recipe import Recipe
 from emgdl.evaluation.recipes import load_recipe
+from emgdl.models.own import Network, register_network
 
 
 def recipe_with(
-    recipe: StrPath, overrides: Mapping[str, Any] | None, window_ms: float | None, step_ms: float | None
+    recipe: StrPath | None,
+    overrides: Mapping[str, Any] | None,
+    window_ms: float | None,
+    step_ms: float | None,
+    network: Network | None = None,
 ) -> Recipe:
-    return load_recipe(recipe, {**(overrides or {}), **window_keys(window_ms, step_ms)})
+    """A user's own `network` takes the place of the recipe's, and gets raw windows unless a recipe is named."""
+    own = {} if network is None else {"model.name": register_network(network)}
+    name = recipe or ("default" if network is None else "cnn-raw")
+    return load_recipe(name, {**own, **(overrides or {}), **window_keys(window_ms, step_ms)})
 
 
 def window_keys(window_ms: float | None, step_ms: float | None) -> dict[str, float]:

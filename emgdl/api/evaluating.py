@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Unpack
 
 from emgdl.api.arguments import check_seed, command_line, recipe_with
+from emgdl.api.opening import Model, folder_of, name_of, parent_and_recipe
 from emgdl.api.running import Run, Status, carry_out
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath
@@ -15,14 +16,21 @@ from emgdl.evaluation.launching import Launch
 from emgdl.evaluation.levels import parse_levels
 from emgdl.evaluation.plan import Settings
 from emgdl.evaluation.runner import Request
+from emgdl.evaluation.saved import Saved
+from emgdl.models.own import Network
+from emgdl.pipeline.model import EMGModel
+
+_AFTER_TRAINING = ("step_ms", "unlabelled", "labelled")
 
 
 def evaluate(
     data: StrPath = "simulated",
-    recipe: StrPath = "default",
+    recipe: StrPath | None = None,
     protocol: str = "loso",
     calibration: Names = "none",
     *,
+    from_model: Model | None = None,
+    network: Network | None = None,
     folds: Sequence[int] | None = None,
     seed: int = 0,
     jobs: int = 1,
@@ -37,6 +45,9 @@ def evaluate(
 ) -> Run | Status:
     """Trains and scores a recipe on each fold of a protocol, writes the run folder `out`, and returns the `Run`.
 
+    The recipe is 'default' unless named. `from_model` scores a saved model instead. `network` is your own: a module, or
+    what makes one from `input_shape` and `classes`.
+
     `overrides` changes recipe values, as in {"model.hidden": 40}. The `options` describe the data as the command
     line's flags do: `pattern`, `rate`, `ring`, `root`, `sessions`, `classes` and so on.
 
@@ -46,8 +57,15 @@ def evaluate(
     launch = Launch.of(jobs, slurm, detach)
     chosen: dict[str, Any] = {"protocol": protocol, "calibration": calibration, "folds": folds, "seed": seed}
     chosen |= {"window_ms": window_ms, "step_ms": step_ms}
-    settings = settings_of(data, recipe, overrides=overrides, **chosen, **options)
-    command = command_line("evaluate", {"data": data, **options, "recipe": recipe, **chosen}, overrides)
+    settings = settings_of(
+        data, recipe, from_model=from_model, network=network, overrides=overrides, **chosen, **options
+    )
+    if settings.saved is not None:
+        chosen = {"from": settings.saved.root if isinstance(from_model, EMGModel) else from_model} | chosen
+    else:
+        chosen = {"recipe": recipe or settings.recipe.name} | chosen
+        overrides = overrides if network is None else {"model.name": settings.recipe.model["name"], **(overrides or {})}
+    command = command_line("evaluate", {"data": data, **options, **chosen}, overrides)
     return carry_out(settings, out, launch, Request(command, wandb))
 
 
@@ -58,13 +76,26 @@ def settings_of(*arguments: Any, **named: Any) -> Settings:
     find_protocol(given["protocol"])
     check_seed(given["seed"])
     require(folds is None or len(folds) > 0, "--folds names no fold. Give numbers from 0, or leave it out for all.")
+    source, saved = given["from_model"], None
+    parts = [given[key] for key in ("recipe", "overrides", "window_ms", "step_ms", "network")]
+    if source is None:
+        recipe = recipe_with(*parts)
+    else:
+        require(given["recipe"] is None, "A saved model has its own recipe. Give --recipe or --from, not both.")
+        for key in given["overrides"] or {}:
+            require(
+                key.partition(".")[0] in _AFTER_TRAINING,
+                f"--{key} cannot change a saved model. With --from, set only {', '.join(_AFTER_TRAINING)}.",
+            )
+        recipe, saved = parent_and_recipe(source, *parts)[1], Saved.at(name_of(source), folder_of(source))
     return Settings(
         load_spec(given["data"], given["options"]),
-        recipe_with(given["recipe"], given["overrides"], given["window_ms"], given["step_ms"]),
+        recipe,
         given["protocol"],
         parse_levels(given["calibration"]),
         None if folds is None else sorted({int(fold) for fold in folds}),
         given["seed"],
+        saved=saved,
     )
 
 

@@ -1,13 +1,15 @@
 """What is built in."""
 
-from emgdl.core.files import read_yaml, shipped
+from pathlib import Path
+
+from emgdl.core.files import read_json, read_yaml, shipped, shipped_models
 from emgdl.data.splits import PROTOCOLS
 from emgdl.features.base import REPRESENTATIONS
 from emgdl.features.handmade.catalogue import FEATURES, GROUPS, USER_FEATURES
 
 
 def catalogue() -> dict[str, dict[str, str]]:
-    """The data sets, recipes, sweeps, protocols and features, each with a line about it."""
+    """The data sets, recipes, trained models, sweeps, protocols and features, each with a line about it."""
 
     def described(folder: str) -> dict[str, str]:
         return {name: read_yaml(path)["description"] for name, path in shipped(folder).items()}
@@ -15,6 +17,7 @@ def catalogue() -> dict[str, dict[str, str]]:
     return {
         "data sets": described("datamodules"),
         "recipes": described("configs"),
+        "models": {name: _about(folder) for name, folder in shipped_models().items()},
         "sweeps": described("configs/sweeps"),
         "protocols": {name: protocol.words.partition(". ")[0].rstrip(".") for name, protocol in PROTOCOLS.items()},
         "features": {
@@ -23,3 +26,9 @@ def catalogue() -> dict[str, dict[str, str]]:
             **{name: ", ".join(members) for name, members in GROUPS.items()},
         },
     }
+
+
+def _about(model: Path) -> str:
+    config = read_json(model / "config.json")
+    device = f"{config['window']['channels']} channels at {config['rate']:g} Hz"
+    return f"Trained on {config['origin']['data']['name']}, {device}: {', '.join(config['classes'])}"

@@ -5,7 +5,7 @@ from typing import Any
 
 from emgdl import api
 from emgdl.cli.data_flags import add_data
-from emgdl.cli.flags import OVERRIDES, Declare, add_recipe
+from emgdl.cli.flags import MODEL, OVERRIDES, Declare, add_recipe
 
 _SWEEP_OVERRIDES = f"{OVERRIDES} So can the sweep, as in --search.trials=10 or --space.window_ms=100,200."
 
@@ -13,6 +13,7 @@ _SWEEP_OVERRIDES = f"{OVERRIDES} So can the sweep, as in --search.trials=10 or -
 def declare(command: Declare) -> None:
     evaluate = command("evaluate", _evaluate, "train and score a recipe, fold by fold, and write a report", OVERRIDES)
     add_recipe(evaluate)
+    evaluate.add_argument("--from", dest="from_model", metavar="MODEL", help=f"score this, and train none: {MODEL}")
     _add_run(evaluate, "loso", "folds")
     add_data(evaluate, "(default: simulated)")
 

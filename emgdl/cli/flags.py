@@ -4,6 +4,7 @@ from argparse import ArgumentParser
 from collections.abc import Callable
 from typing import Protocol
 
+MODEL = "a saved model's folder, a name from 'emgdl list', or hf://owner/name"
 OVERRIDES = "Any recipe value can be overridden, as in --model.hidden=40; --print-config shows them all."
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from emgdl import api
 from emgdl.cli.data_flags import add_data, add_file_flags
-from emgdl.cli.flags import OVERRIDES, Declare, add_recipe
+from emgdl.cli.flags import MODEL, OVERRIDES, Declare, add_recipe
 from emgdl.cli.inspecting import show_table
 from emgdl.core.errors import require
 
@@ -12,19 +12,21 @@ from emgdl.core.errors import require
 def declare(command: Declare) -> None:
     train = command("train", _train, "train a recipe on all of the data, and save the model", OVERRIDES)
     add_recipe(train)
+    train.add_argument("--from", dest="from_model", metavar="MODEL", help=f"start from its weights: {MODEL}")
     train.add_argument("--out", metavar="MODEL", help="the new model's folder (required)")
     add_data(train, "(default: simulated)")
 
     calibrate = command("calibrate", _calibrate, "fit a saved model to a new person or day")
-    calibrate.add_argument("model", metavar="MODEL", help="a saved model's folder")
+    calibrate.add_argument("model", metavar="MODEL", help=MODEL)
     calibrate.add_argument("signals", nargs="*", metavar="FILE", help="unlabelled recordings, uncut")
     calibrate.add_argument("--out", required=True, metavar="MODEL", help="the new model's folder")
     add_data(calibrate, "with one person's labelled recordings, in place of FILE")
 
     predict = command("predict", _predict, "classify each window of a recording")
-    predict.add_argument("model", metavar="MODEL", help="a saved model's folder")
+    predict.add_argument("model", metavar="MODEL", help=MODEL)
     predict.add_argument("signal", metavar="FILE", help="the recording")
     predict.add_argument("--out", metavar="CSV", help="where to write the table (default: standard output)")
+    predict.add_argument("--uncertainty", action="store_true", help="add a Bayesian network's error bar")
     add_file_flags(predict)
 
 

@@ -30,9 +30,16 @@ def cache_home() -> Path:
 
 def shipped(folder: str) -> dict[str, Path]:
     """The YAML files of a folder such as `configs` or `slurm` by name, from the wheel or from a checkout."""
+    return {path.stem: path for path in sorted((_shipped_home() / folder).glob("*.yaml"), key=lambda path: path.stem)}
+
+
+def shipped_models() -> dict[str, Path]:
+    return {path.parent.name: path.parent for path in sorted(_shipped_home().glob("pretrained/*/config.json"))}
+
+
+def _shipped_home() -> Path:
     package = Path(__file__).resolve().parents[1]
-    home = package / "_shipped" if (package / "_shipped").is_dir() else package.parent
-    return {path.stem: path for path in sorted((home / folder).glob("*.yaml"), key=lambda path: path.stem)}
+    return package / "_shipped" if (package / "_shipped").is_dir() else package.parent
 
 
 def find_yaml(name_or_path: StrPath, folder: str, kind: str) -> Path:

@@ -1,7 +1,7 @@
 """A recipe: everything about a model but its data. `docs/recipes.md` describes the keys."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -46,12 +46,16 @@ def read_recipe(name_or_path: StrPath, overrides: Mapping[str, Any] | None = Non
     if name != str(name_or_path):
         require(isinstance(original, dict), f"The recipe '{name}' has no original form. Leave out '{_ORIGINAL}'.")
         changes = [("name", f"{settings['name']}-original"), *original.items(), *changes]
+    return recipe_from(settings, changes, name_or_path)
+
+
+def recipe_from(settings: dict[str, Any], changes: Iterable[tuple[str, Any]], name: StrPath) -> Recipe:
     for key, value in changes:
         override(settings, key, copy.deepcopy(value))
     try:
         return Recipe(**resolve_options(Recipe, settings, ""))
     except EmgdlError as error:
-        raise EmgdlError(f"Recipe '{name_or_path}': {error}") from None
+        raise EmgdlError(f"Recipe '{name}': {error}") from None
 
 
 def override(settings: dict[str, Any], key: str, value: Any) -> None:

@@ -1,6 +1,7 @@
 """A recording, and the shape of the signal that a model takes."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -103,3 +104,11 @@ def check_rate(rate: float) -> None:
 def numbered_channels(count: int) -> list[str]:
     """The names of channels that have none."""
     return [f"ch{number + 1}" for number in range(count)]
+
+
+def channel_order(own: Sequence[str], wanted: Sequence[str]) -> list[int] | None:
+    """Where the `wanted` channels lie, if they are all there under names of their own, but not just so."""
+    numbered = list(own) == numbered_channels(len(own))
+    if list(own) == list(wanted) or numbered or not wanted or not set(wanted) <= set(own) or len(set(own)) < len(own):
+        return None
+    return [own.index(name) for name in wanted]

@@ -10,7 +10,7 @@ import numpy as np
 
 from emgdl.core.errors import EmgdlError, require, some, unknown, warn
 from emgdl.core.names import natural_order
-from emgdl.core.recording import Recording, WindowSpec, numbered_channels
+from emgdl.core.recording import Recording, WindowSpec, channel_order, numbered_channels
 from emgdl.data.cache import cached_array, digest_of
 from emgdl.data.copies import Fingerprint, find_copies, fingerprint
 from emgdl.data.entries import Entry, choose_entries, entry_of
@@ -128,11 +128,8 @@ def _read_all(source: FileSource | SimulatedSource, facts: dict[str, Any]) -> It
 
 def in_channel_order(recording: Recording, names: list[str]) -> np.ndarray:
     """The rows called `names`, in that order, if the recording has them all under names of its own."""
-    own = list(recording.channel_names)
-    numbered = own == numbered_channels(len(own))
-    if own != names and not numbered and set(names) <= set(own) and len(set(own)) == len(own):
-        return recording.signal[[own.index(name) for name in names]]
-    return recording.signal
+    order = channel_order(recording.channel_names, names)
+    return recording.signal if order is None else recording.signal[order]
 
 
 def _check_alike(first_name: str, first: Recording, name: str, recording: Recording) -> None:

@@ -19,11 +19,15 @@ from emgdl.dsp.preprocessing import Preprocessing
 
 
 def dataset_for(spec: DataSpec, recipe: Recipe) -> Dataset:
+    return at_onsets(preprocessed(audited(spec, recipe), recipe.preprocessing, recipe.offline), recipe.onset)
+
+
+def audited(spec: DataSpec, recipe: Recipe) -> Dataset:
     """Warns of what the audit finds in the recordings that are kept; `load_dataset` has warned of the others."""
     dataset = load_dataset(spec, recipe.window_ms, recipe.step_ms)
     for message in (*flaw_messages(dataset.flaws, dataset.entries), *class_messages(dataset.entries, dataset.classes)):
         warn(message)
-    return at_onsets(preprocessed(dataset, recipe.preprocessing, recipe.offline), recipe.onset)
+    return dataset
 
 
 def preprocessed(dataset: Dataset, steps: Mapping[str, Any], offline: bool) -> Dataset:
@@ -40,7 +44,7 @@ def preprocessed(dataset: Dataset, steps: Mapping[str, Any], offline: bool) -> D
             facts["samples"].append(signal.shape[1])
             yield signal.T
 
-    settings = [dataset.source_rate, steps, offline]
+    settings = [dataset.prepared_by, dataset.source_rate, steps, offline]
     rows, facts = cached_array("preprocessed", [[entry.digest for entry in dataset.entries], settings], build)
     places = zip(dataset.entries, np.cumsum(facts["samples"]).tolist(), facts["samples"], strict=True)
     entries = [replace(entry, start=end - samples, samples=samples) for entry, end, samples in places]

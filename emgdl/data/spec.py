@@ -14,6 +14,8 @@ from emgdl.data.proposal import bids_pattern, propose_pattern
 from emgdl.data.simulator import Cohort
 from emgdl.io.reader import reader_settings
 
+OWN_DESCRIPTION = "dataset.yaml"
+"""A folder that holds this file needs no pattern."""
 _EXAMPLE_PATTERN = "--pattern '{subject}/{session}/R_{repetition}_C_{label}.csv'"
 
 
@@ -155,7 +157,8 @@ def _described(data: StrPath, has_pattern: bool) -> dict[str, Any]:
     path = Path(data).expanduser()
     built_in = data in shipped("datamodules")
     if path.is_dir() and (has_pattern or not built_in):
-        return {"name": path.resolve().name, "root": str(path.absolute())}
+        own = read_yaml(path / OWN_DESCRIPTION) if not has_pattern and (path / OWN_DESCRIPTION).is_file() else {}
+        return {"name": path.resolve().name, **own, "root": str(path.absolute())}
     if has_pattern and not built_in and not path.exists():
         raise EmgdlError(f"The folder {path} does not exist. Give --data the folder that holds the recordings.")
     file = find_yaml(data, "datamodules", "data set")

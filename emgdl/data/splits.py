@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -50,9 +50,11 @@ class Protocol:
     leaks: bool = False
 
 
-def make_folds(dataset: Dataset, protocol: str, seed: int) -> list[Fold]:
+def make_folds(dataset: Dataset, protocol: str, seed: int, trains: bool = True) -> list[Fold]:
+    """Unless something `trains` on them, the folds have no training or validation part, and need none."""
     chosen = find_protocol(protocol)
-    folds = [fold for fold in chosen.split(dataset, np.random.default_rng(seed)) if fold.train and fold.test]
+    folds = [fold for fold in chosen.split(dataset, np.random.default_rng(seed)) if fold.test]
+    folds = [fold for fold in folds if fold.train] if trains else [replace(f, train=[], validation=[]) for f in folds]
     subjects = natural_order(entry.subject for entry in dataset.entries if entry.scored)
     if not folds:
         raise EmgdlError(
@@ -63,7 +65,7 @@ def make_folds(dataset: Dataset, protocol: str, seed: int) -> list[Fold]:
     tested = {entry.subject for fold in folds for entry in fold.test}
     if unscored := [subject for subject in subjects if subject not in tested]:
         warn(f"Not scored, because '{protocol}' needs {chosen.needs}: {some(unscored, 8)}.")
-    for fold in folds:
+    for fold in folds if trains else ():
         if unseen := _labels(fold.test) - _labels(fold.train) - _labels(fold.validation):
             warn(f"Fold {fold.name} is scored on classes that it never trains on: {some(sorted(unseen))}.")
     return folds

@@ -7,12 +7,10 @@ from emgdl.dsp.onsets import Detector
 
 
 class Gate:
-    """Takes chunks of channels x time. Nothing is active during the first `rest_ms`, from which the threshold is set."""
+    """Takes chunks of channels x time. Nothing is active during the first `rest_ms`, which set the threshold."""
 
     def __init__(self, detector: Detector, rate: float) -> None:
-        require(
-            detector.rest == "start", "A live signal's quietest stretch is not known yet. Set onset.rest to 'start'."
-        )
+        require(detector.rest == "start", "A live signal has no quietest stretch yet. Set onset.rest to 'start'.")
         self._detector = detector
         self._resting, self._smooth, self._hold = detector.lengths(rate)
         self.lag = self._resting + self._hold

@@ -53,7 +53,7 @@ def compare_runs(
     def in_order(level: str, name: str) -> list[float]:
         return [scores[level][name][subject] for subject in subjects]
 
-    pairs = [
+    pairs: list[dict[str, Any]] = [
         {"calibration": level, "run": second, "against": first}
         | paired_statistics(in_order(level, first), in_order(level, second))
         for level in levels

@@ -19,11 +19,12 @@ from emgdl.data.splits import Fold
 from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.levels import Level
 from emgdl.evaluation.plan import Plan
-from emgdl.pipeline.facts import facts_of
+from emgdl.pipeline.facts import facts_of, index_scores
 from emgdl.pipeline.model import EMGModel, descriptor_of
 from emgdl.pipeline.storage import save_model
 from emgdl.training.fit import fit_model
 from emgdl.training.oversight import Oversight, overseen
+from emgdl.training.task import Curves
 
 SNRS_DB = (20, 10, 5, 0)
 _NOISY_WINDOWS = 800
@@ -69,13 +70,17 @@ def run_fold(plan: Plan, index: int, run: Path, oversight: Oversight, choice: di
     plan = plan.as_chosen(choice)
     settings, fold = plan.settings, plan.folds[index]
     started = time.perf_counter()
-    with overseen(oversight):
-        model, curves = fit_model(settings.recipe, plan.stores, fold, settings.seed)
+    curves: Curves = []
+    if (model := plan.saved_model) is None:
+        with overseen(oversight):
+            model, curves = fit_model(settings.recipe, plan.stores, fold, settings.seed)
     facts: dict[str, Any] = {"name": fold.name, "training_s": time.perf_counter() - started, "curves": curves}
+    test = fold.windows(plan.stores.everything, "test")
     facts["network"] = facts_of(model)
+    if plan.saved_model is None:
+        facts["network"] |= index_scores(model, (x for x, _ in _stored_inputs(plan, model, test)), test.labels)
     outcomes = {level: _calibrate(plan, model, fold, level) for level in settings.levels}
     models = [outcome.model for outcome in outcomes.values()]
-    test = fold.windows(plan.stores.everything, "test")
     probabilities = probabilities_of(plan, models, test)
     noises = _under_noise(models, test, settings.seed)
     facts["levels"] = {
@@ -115,7 +120,8 @@ def _calibrate(plan: Plan, model: EMGModel, fold: Fold, level: Level) -> Outcome
     if not recordings:
         return Outcome(model, False, "kept as it was, because there is no calibration part" if level.calibrates else "")
     signals = [plan.dataset.signal_of(entry) for entry in recordings]
-    return adapt(model, signals, [entry.label for entry in recordings] if level.labelled else None, plan.settings.seed)
+    labels = [model.class_groups[entry.label][0] for entry in recordings] if level.labelled else None
+    return adapt(model, signals, labels, plan.settings.seed)
 
 
 def _stored_inputs(plan: Plan, model: EMGModel, windows: WindowSet) -> Iterable[tuple[Tensor, Tensor]]:

@@ -71,7 +71,9 @@ def identity(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     for key, value in config.items():
         if isinstance(value, dict) and value:
             flat |= identity(value, f"{prefix}{key}.")
-        elif f"{prefix}{key}" != "data.root" and not (prefix.startswith("sweep.recipes.") and key == "path"):
+        elif f"{prefix}{key}" not in ("data.root", "from.root") and not (
+            prefix.startswith("sweep.recipes.") and key == "path"
+        ):
             flat[f"{prefix}{key}"] = value
     return flat
 

@@ -12,7 +12,7 @@ from emgdl.calibration.adapt import methods_of
 from emgdl.core.errors import require, some, warn
 from emgdl.core.recipe import Recipe
 from emgdl.core.version import __version__, code_digest
-from emgdl.data.cache import signal_digest
+from emgdl.data.cache import digest_of, signal_digest
 from emgdl.data.dataset import Dataset
 from emgdl.data.prepare import dataset_for
 from emgdl.data.spec import DataSpec
@@ -20,9 +20,12 @@ from emgdl.data.splits import Fold, make_folds
 from emgdl.data.store import Stores
 from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.levels import Level, parse_levels
+from emgdl.evaluation.saved import Saved, caveats_of, open_with_data
 from emgdl.evaluation.variations import Variations, same_folds
 from emgdl.features.base import REPRESENTATIONS
 from emgdl.features.handmade.catalogue import USER_FEATURES
+from emgdl.models.own import is_own
+from emgdl.pipeline.model import EMGModel
 from emgdl.training.fit import new_model
 
 FORMAT_VERSION = 1
@@ -30,7 +33,10 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Settings:
-    """`folds` is None for all of them. With a `sweep`, each fold chooses a variation of the recipe for itself."""
+    """`folds` is None for all of them. With a `sweep`, each fold chooses a variation of the recipe for itself.
+
+    With a `saved` model nothing is trained, and `recipe` is that model's.
+    """
 
     data: DataSpec
     recipe: Recipe
@@ -39,14 +45,18 @@ class Settings:
     folds: list[int] | None
     seed: int
     sweep: dict[str, Any] | None = None
+    saved: Saved | None = None
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "Settings":
         parts = DataSpec(**config["data"]), Recipe(**config["recipe"]), config["protocol"]
-        return cls(*parts, parse_levels(config["calibration"]), config["folds"], config["seed"], config.get("sweep"))
+        levels, saved = parse_levels(config["calibration"]), Saved(**config["from"]) if "from" in config else None
+        return cls(*parts, levels, config["folds"], config["seed"], config.get("sweep"), saved)
 
     @property
     def title(self) -> str:
+        if self.saved is not None:
+            return self.saved.name
         return self.recipe.name if self.sweep is None else self.sweep["name"]
 
     def config(self) -> dict[str, Any]:
@@ -60,7 +70,9 @@ class Settings:
             "seed": self.seed,
             "data": self.data.settings(),
             "recipe": asdict(self.recipe),
-        } | ({} if self.sweep is None else {"sweep": self.sweep})
+            **({} if self.sweep is None else {"sweep": self.sweep}),
+            **({} if self.saved is None else {"from": asdict(self.saved)}),
+        }
 
 
 class Plan:
@@ -68,9 +80,13 @@ class Plan:
 
     def __init__(self, settings: Settings, check_model: bool = True) -> None:
         self.settings = settings
-        self.dataset: Dataset = dataset_for(settings.data, settings.recipe)
+        self.saved_model: EMGModel | None = None
+        if settings.saved is None:
+            self.dataset: Dataset = dataset_for(settings.data, settings.recipe)
+        else:
+            self.saved_model, self.dataset = open_with_data(settings.saved, settings.data, settings.recipe)
         self.stores = Stores(WindowSet.of(self.dataset))
-        every_fold = make_folds(self.dataset, settings.protocol, settings.seed)
+        every_fold = make_folds(self.dataset, settings.protocol, settings.seed, trains=settings.saved is None)
         self.fold_count = len(every_fold)
         for index in settings.folds or []:
             require(
@@ -78,6 +94,9 @@ class Plan:
                 f"There is no fold {index}. Give --folds numbers from 0 to {self.fold_count - 1}.",
             )
         self.folds = {index: every_fold[index] for index in settings.folds or range(self.fold_count)}
+        self.caveats: list[str] = []
+        if settings.saved is not None and self.saved_model is not None:
+            self.caveats = caveats_of(settings.saved, self.saved_model, self.dataset, list(self.folds.values()))
         self._variations = Variations(settings.data, settings.recipe, self.stores)
         if check_model:
             self.check_model()
@@ -86,10 +105,14 @@ class Plan:
                     self._check_level(level)
 
     def check_model(self) -> None:
-        model = new_model(self.settings.recipe, self.dataset, self.settings.seed)
+        model = self.saved_model or new_model(self.settings.recipe, self.dataset, self.settings.seed)
         for level in self.settings.levels:
             if level.calibrates:
                 methods_of(model, level.labelled)
+            require(
+                not level.labelled or all(len(members) == 1 for members in model.class_groups.values()),
+                f"'{level.name}' needs the saved model's classes apart. Merge none, or calibrate without labels.",
+            )
 
     def varied(self, recipe: Recipe, channels: list[str] | None) -> "Plan":
         """The same recordings in the same folds, as another recipe sees them, and with only some `channels`."""
@@ -111,6 +134,8 @@ class Plan:
             alone = {"name": "features", "names": own}
             probe = torch.from_numpy(self.stores.everything.thinned(16).cut())
             resolved["user_features_digest"] = signal_digest(REPRESENTATIONS.build(alone, window)(probe).numpy())
+        if is_own(self.settings.recipe.model) and self.saved_model is None:
+            resolved["network_digest"] = _network_digest(new_model(self.settings.recipe, self.dataset, 0).network)
         return self.settings.config() | resolved
 
     def _check_level(self, level: Level) -> None:
@@ -129,6 +154,17 @@ class Plan:
         )
         if short := [name for name, count in held.items() if count < wanted]:
             warn(f"These folds have too little for '{level.name}', and calibrate on what they have: {some(short)}.")
+
+
+def _network_digest(network: torch.nn.Module) -> str:
+    """A user's network is known by its layers, its first weights and the code of its passes."""
+    codes = [getattr(type(part).forward, "__code__", None) for part in network.modules()]
+    numbers = (int, float, str, bool)
+    passes = [[c.co_code.hex(), c.co_names, [v for v in c.co_consts if isinstance(v, numbers)]] for c in codes if c]
+    layers = [f"{type(part).__name__}({part.extra_repr()})" for part in network.modules()]
+    return digest_of(
+        [layers, passes, [signal_digest(value.float().numpy()) for value in network.state_dict().values()]]
+    )
 
 
 def _repetitions(fold: Fold) -> int:

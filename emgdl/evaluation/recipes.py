@@ -8,7 +8,7 @@ from emgdl.calibration.methods import METHODS
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import StrPath
 from emgdl.core.options import resolve_options
-from emgdl.core.recipe import Recipe, read_recipe
+from emgdl.core.recipe import Recipe, read_recipe, recipe_from
 from emgdl.dsp.onsets import Segments
 from emgdl.dsp.preprocessing import STEPS
 from emgdl.features.augmentations import AUGMENTATIONS
@@ -34,7 +34,15 @@ _ANY_OF = {
 
 def load_recipe(name_or_path: StrPath, overrides: Mapping[str, Any] | None = None) -> Recipe:
     """Saved models and runs keep this whole recipe, so a later change of a default cannot change them."""
-    recipe = read_recipe(name_or_path, overrides)
+    return _resolved(read_recipe(name_or_path, overrides), name_or_path)
+
+
+def changed_recipe(settings: dict[str, Any], overrides: Mapping[str, Any]) -> Recipe:
+    """The same, for a recipe that a saved model holds."""
+    return _resolved(recipe_from(settings, overrides.items(), settings["name"]), settings["name"])
+
+
+def _resolved(recipe: Recipe, name_or_path: StrPath) -> Recipe:
     recipe = replace(recipe, scaling={"name": "standard"} | recipe.scaling)
     try:
         parts: dict[str, Any] = {key: registry.resolve(getattr(recipe, key), key) for key, registry in _ONE_OF.items()}

@@ -48,7 +48,7 @@ def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput]
         "simulated": dataset.simulated,
         "leaks": protocol.leaks,
         "complete": len(plan.folds) == plan.fold_count,
-        "caveats": [words for words, applies in caveats.items() if applies],
+        "caveats": [words for words, applies in caveats.items() if applies] + plan.caveats,
         "data": {
             "name": dataset.spec.name,
             "credit": dataset.spec.credit,

@@ -91,7 +91,7 @@ class TakagiSugeno(SizedByFit):
             length = torch.stack([gradient.norm() for gradient in gradients]).norm().clamp_min(1e-12)
             with torch.no_grad():
                 for values, gradient in zip(sets, gradients, strict=True):
-                    values -= rate * gradient / length
+                    values.sub_(rate * gradient / length)
                 after_step()
 
     @torch.no_grad()
@@ -109,8 +109,8 @@ class TakagiSugeno(SizedByFit):
         # Half a step further, so that the values between the points are covered too.
         margin = (self.bounds[1] - self.bounds[0]) / (_POINTS_TO_COVER - 1) / 2
         needed, nearest = (((self.points(_POINTS_TO_COVER)[:, None] - self.centres).abs() + margin) / reach).min(1)
-        self.log_widths += torch.ones_like(reach).scatter_reduce(0, nearest, needed, "amax").log()
+        self.log_widths.add_(torch.ones_like(reach).scatter_reduce(0, nearest, needed, "amax").log())
 
     def points(self, count: int) -> Tensor:
         """Count x inputs: values spread evenly over each input's range in training."""
-        return torch.lerp(*self.bounds, torch.linspace(0, 1, count, device=self.bounds.device)[:, None])
+        return self.bounds[0].lerp(self.bounds[1], torch.linspace(0, 1, count, device=self.bounds.device)[:, None])

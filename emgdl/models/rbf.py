@@ -68,7 +68,7 @@ class RBF(Coded, SizedByFit):
 def forward_selection(gram: Tensor, moments: Tensor, enough: float, most: int) -> list[int]:
     """After regressor 0, in turn the one that explains most of what is left, until `enough` squares are explained."""
     floor, left, moments = 1e-7 * gram.diagonal(), gram.diagonal().clone(), moments.clone()
-    basis, chosen, at = gram[:0], [], 0
+    basis, chosen, at = gram[:0], list[int](), 0
     while True:
         direction, explained = (gram[at] - basis[:, at] @ basis) / left[at].sqrt(), moments[at] / left[at].sqrt()
         basis, enough = torch.cat([basis, direction[None]]), enough - float(explained.square().sum())

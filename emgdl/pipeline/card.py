@@ -1,40 +1,73 @@
 """The README of a saved model."""
 
+from typing import Any
+
+from emgdl.core.files import to_yaml
 from emgdl.pipeline.model import EMGModel
 
 
-def model_card(model: EMGModel) -> str:
+def model_card(model: EMGModel, name: str = "MODEL") -> str:
+    """`name` is what the card's commands call the model."""
+    origin, rules = model.origin, model.rules()
+    header = {"library_name": "emgdl", "tags": ["emg", "biosignals"]} | (
+        {"license": origin.license} if origin.license else {}
+    )
+    simulated = ["It was trained on **simulated** signals, and is of no use on real ones."] * bool(
+        origin.data.get("simulated")
+    )
+    commands = [f"emgdl predict {name} recording.csv --rate {model.rate:g}"]
+    if model.recipe.unlabelled:
+        commands.append(f"emgdl calibrate {name} one-minute.csv --rate {model.rate:g} --out my-model")
+    sections = {
+        "Use": ["```sh", *commands, "```"],
+        "Scores": _scores(origin.scores),
+        "Notes and limits": [f"- {note}" for note in [*simulated, *origin.notes]],
+        "Rules": [f"{at}. {rule}" for at, rule in enumerate(rules, 1)],
+    }
+    lines = [f"---\n{to_yaml(header)}---\n", f"# EMG classifier trained on {origin.data.get('name')}", ""]
+    lines += [f"- **{key}:** {value}" for key, value in _facts(model).items() if value]
+    for title, own in sections.items():
+        lines += ["", f"## {title}", "", *own] if own else []
+    return "\n".join(lines) + "\n"
+
+
+def _facts(model: EMGModel) -> dict[str, Any]:
     window, data = model.window, model.origin.data
     placement = " in a ring around the limb" if window.ring else ""
-    facts = {
-        "Input": f"{window.channels} channels{placement} at {model.rate:g} Hz, in the units of the training data",
+    units = "in the units of the training data"
+    if "amplitudes" in data:
+        units += ", whose windows had an RMS of {:.3g} to {:.3g}".format(*data["amplitudes"])
+    return {
+        "Input": f"{window.channels} channels{placement} at {model.rate:g} Hz, {units}",
         "Windows": f"{window.window_ms:g} ms, every {window.step_ms:g} ms",
-        "Offline": "it uses later samples, so it cannot run live" if model.recipe.offline else None,
+        "Offline": model.recipe.offline and "it uses later samples, so it cannot run live",
         "Classes": ", ".join(model.classes),
         "Recipe": f"`{model.recipe.name}`, seed {model.origin.seed}; `config.json` has every setting",
         "Trained on": f"`{data.get('name')}`: {data.get('subjects')} subjects, {data.get('recordings')} recordings",
         "Sample": data.get("sampled_windows")
         and f"{data['sampled_windows']:,} of {data['windows']:,} windows, stratified",
         "Credit": data.get("credit"),
+        "Started from": data.get("parent")
+        and "; ".join(filter(None, [f"`{data['parent']}`", data.get("parent_credit")])),
+        "Licence": model.origin.license,
         "Calibration": model.origin.calibration or "none",
     }
-    rules = model.rules()
-    simulated = (
-        "It was trained on **simulated** signals, and is of no use on real ones. " if data.get("simulated") else ""
-    )
-    return "\n".join(
-        [
-            f"# EMG classifier trained on {data.get('name')}",
-            "",
-            *(f"- **{name}:** {value}" for name, value in facts.items() if value),
-            "",
-            f"{simulated}This card states no accuracy: `emgdl evaluate` scores a recipe on people it never saw.",
-            "",
-            "```",
-            f"emgdl predict MODEL recording.csv --rate {model.rate:g}",
-            f"emgdl calibrate MODEL one-minute.csv --rate {model.rate:g} --out my-model",
-            "```",
-            "",
-            *(["## Rules", "", *(f"{at}. {rule}" for at, rule in enumerate(rules, 1)), ""] if rules else []),
-        ]
-    )
+
+
+def _scores(scores: list[dict[str, Any]]) -> list[str]:
+    if not scores:
+        return ["None is stated. `emgdl evaluate` measures them, and `emgdl publish --run` puts them here."]
+    rows = [["scored", "data", "protocol", "calibration", "subjects", "score", "95 % interval", "caveats"], ["---"] * 8]
+    for score in scores:
+        factor, unit = (100, " %") if score["metric"] == "accuracy" else (1, "")
+        interval = " to ".join(f"{factor * end:.1f}" for end in score["interval"] or [])
+        place = [score[key] for key in ("scored", "data", "protocol", "calibration", "subjects")]
+        rows.append(
+            [*place, f"{score['metric']} {factor * score['value']:.1f}{unit}", interval, "; ".join(score["caveats"])]
+        )
+    return [
+        *("| " + " | ".join(str(cell).replace("|", "\\|") for cell in row) + " |" for row in rows),
+        "",
+        "Scores are per window, as the mean over subjects. Where the recipe is scored, each fold trained a model of its "
+        "own without the scored recordings.",
+    ]

@@ -1,4 +1,6 @@
-"""Whether a signal suits a model: its rate and its amplitude."""
+"""Whether a signal suits a model: its rate, its amplitude, and whether the model has seen it."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from emgdl.pipeline.model import EMGModel
 _SAME_RATE = 0.02
 _FAR = 5.0
 _WINDOWS = 2000
+_DIGITS = 10
 
 
 def resampling(model: EMGModel, rate: float, name: str) -> Part:
@@ -38,5 +41,20 @@ def check_amplitude(model: EMGModel, prepared: np.ndarray, starts: np.ndarray, n
     if _FAR * strong < low or quiet > _FAR * high:
         warn(
             f"{name} has an amplitude of {quiet:.2g} to {strong:.2g} (RMS), far from the training data's {low:.2g} to "
-            f"{high:.2g}. If it is in other units, such as volts for counts, convert it, or the decisions will be wrong."
+            f"{high:.2g}. If it is in other units, such as volts for counts, convert it, or the results will be wrong."
         )
+
+
+def remember(model: EMGModel, digests: Iterable[str]) -> None:
+    """Notes which recordings shaped the model, by the first digits of their digests."""
+    known = _digests(model) | {digest[:_DIGITS] for digest in digests}
+    model.origin.data["recording_digests"] = " ".join(sorted(known))
+
+
+def seen_by(model: EMGModel, digests: Iterable[str]) -> int:
+    known = _digests(model)
+    return sum(digest[:_DIGITS] in known for digest in digests)
+
+
+def _digests(model: EMGModel) -> set[str]:
+    return set(model.origin.data.get("recording_digests", "").split())

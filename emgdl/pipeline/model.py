@@ -34,7 +34,7 @@ _SAMPLES_PER_BATCH = 1 << 19
 class Origin:
     """Where a model comes from. `reader` opens files in the layout of its training data.
 
-    `notes` and `scores` are for the card: further headings with their text, and what runs have measured.
+    `notes`, `scores` and `license` are for the card: sentences of caution, what runs have measured, and an identifier.
     """
 
     data: dict[str, Any] = field(default_factory=dict)
@@ -42,8 +42,9 @@ class Origin:
     reader: Part = field(default_factory=lambda: {"name": "text"})
     seed: int = 0
     calibration: str | None = None
-    notes: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
     scores: list[dict[str, Any]] = field(default_factory=list)
+    license: str | None = None
 
 
 def descriptor_of(recipe: Recipe) -> Part:
@@ -165,8 +166,8 @@ class EMGModel(nn.Module):
             for name, members in groups.items()
         }
 
-    def prepared(self, signal: np.ndarray, name: str = "The signal") -> np.ndarray:
-        """A signal (channels x time) checked and preprocessed, in the single precision that training saw."""
+    def checked(self, signal: np.ndarray, name: str = "The signal") -> np.ndarray:
+        """A signal with the model's channels (channels x time), in the single precision that training saw."""
         signal = np.asarray(signal, dtype=np.float32)
         if signal.ndim != 2 or len(signal) != self.window.channels:
             found = f"{len(signal)} channels" if signal.ndim == 2 else f"the shape {signal.shape}"
@@ -174,6 +175,11 @@ class EMGModel(nn.Module):
                 f"{name} has {found}, but the model takes {self.window.channels} channels (channels x time). "
                 "Use a recording from the same device."
             )
+        return signal
+
+    def prepared(self, signal: np.ndarray, name: str = "The signal") -> np.ndarray:
+        """A signal checked and preprocessed."""
+        signal = self.checked(signal, name)
         require(
             signal.shape[1] / self.rate >= self.window.length / self.window.rate,
             f"{name} has {signal.shape[1]} samples, fewer than one window of {self.window.window_ms:g} ms. "

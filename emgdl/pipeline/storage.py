@@ -3,6 +3,7 @@
 import shutil
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import torch
 from safetensors import SafetensorError
@@ -30,9 +31,8 @@ def check_vacant(folder: Path) -> None:
     )
 
 
-def save_model(model: EMGModel, folder: Path) -> None:
-    check_vacant(folder)
-    config = {
+def settings_of_model(model: EMGModel) -> dict[str, Any]:
+    return {
         "format_version": FORMAT_VERSION,
         "emgdl_version": __version__,
         "classes": model.classes,
@@ -44,11 +44,15 @@ def save_model(model: EMGModel, folder: Path) -> None:
         "recipe": asdict(model.recipe),
         "origin": asdict(model.origin),
     }
+
+
+def save_model(model: EMGModel, folder: Path) -> None:
+    check_vacant(folder)
     tensors = {name: tensor.detach().cpu().contiguous().clone() for name, tensor in model.state_dict().items()}
     with atomic(folder) as scratch:
         scratch.mkdir()
         (scratch / "model.safetensors").write_bytes(save(tensors))
-        write_json(scratch / "config.json", config)
+        write_json(scratch / "config.json", settings_of_model(model))
         write_text(scratch / "README.md", model_card(model))
         if folder.is_dir():
             shutil.rmtree(folder)

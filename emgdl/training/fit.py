@@ -13,10 +13,13 @@ from emgdl.core.registry import Registry
 from emgdl.data.dataset import Dataset
 from emgdl.data.splits import Fold
 from emgdl.data.store import Stores
+from emgdl.data.windowset import WindowSet
 from emgdl.models.own import find_network, is_own
+from emgdl.pipeline.intake import amplitudes, remember
 from emgdl.pipeline.model import EMGModel, Origin, descriptor_of
 from emgdl.training.fit_atlas import fit_atlas
 from emgdl.training.task import Curves, OwnFit, Task, check_gradients, stratified_sample
+from emgdl.training.transfer import inherit
 
 TRAINERS = Registry(
     "training method",
@@ -62,7 +65,9 @@ def trains_on_validation(recipe: Recipe, fold: Fold) -> bool:
     return fold.refit and not TRAINERS.build(recipe.training).needs_validation
 
 
-def fit_model(recipe: Recipe, stores: Stores, fold: Fold, seed: int) -> tuple[EMGModel, Curves]:
+def fit_model(
+    recipe: Recipe, stores: Stores, fold: Fold, seed: int, parent: EMGModel | None = None
+) -> tuple[EMGModel, Curves]:
     """Fits everything to the fold's training part; its calibration and test parts are never touched."""
     everything = stores.everything
     parts = ("train", "validation") if trains_on_validation(recipe, fold) else ("train",)
@@ -70,11 +75,13 @@ def fit_model(recipe: Recipe, stores: Stores, fold: Fold, seed: int) -> tuple[EM
     validation = everything[:0] if "validation" in parts else fold.windows(everything, "validation")
     recipe = replace(recipe, representation=stores.fitted(recipe.representation, train))
     model, store = new_model(recipe, everything.dataset, seed), stores[recipe.representation]
-    model.origin.data = _described(everything.dataset, train.groups("subject").max() + 1, len(set(train.recordings)))
+    model.origin.data = _described(train)
     model.inputs.fit(store.sampler(train))
+    if parent is not None:
+        inherit(model, parent)
+    remember(model, (entry.digest for entry in (*fold.train, *fold.validation)))
     if model.atlas is not None:
-        fit_atlas(model.atlas, stores[descriptor_of(recipe)], train)
-    model.origin.data["windows"] = len(train)
+        fit_atlas(model.atlas, stores[descriptor_of(recipe)], train, None if parent is None else parent.atlas)
     if recipe.max_windows is not None and len(train) > recipe.max_windows:
         warn(
             f"The network trains on a stratified sample of {recipe.max_windows:,} windows; --max_windows=null uses all."
@@ -86,11 +93,14 @@ def fit_model(recipe: Recipe, stores: Stores, fold: Fold, seed: int) -> tuple[EM
     return model.eval(), curves
 
 
-def _described(dataset: Dataset, subjects: int, recordings: int) -> dict[str, Any]:
+def _described(train: WindowSet) -> dict[str, Any]:
+    dataset = train.dataset
     return {
         "name": dataset.spec.name,
         "credit": dataset.spec.credit,
         "simulated": dataset.simulated,
-        "subjects": int(subjects),
-        "recordings": recordings,
+        "subjects": int(train.groups("subject").max() + 1),
+        "recordings": len(set(train.recordings)),
+        "windows": len(train),
+        "amplitudes": amplitudes(dataset.signal, train.starts, dataset.window.length),
     }

@@ -19,7 +19,8 @@ _ASSUMED_SLIP = 0.25
 
 
 @torch.no_grad()
-def fit_atlas(atlas: Atlas, store: Store, windows: WindowSet) -> None:
+def fit_atlas(atlas: Atlas, store: Store, windows: WindowSet, parent: Atlas | None = None) -> None:
+    """A `parent`, which knows other wearers, says how wearers differ where these few cannot."""
     seconds = len(windows) * min(windows.dataset.window.step_ms, windows.dataset.window.window_ms) / 1000
     windows = windows.thinned(_WINDOWS_IN_ALL)
     x, labels = store[windows.rows], torch.from_numpy(windows.labels)
@@ -42,6 +43,11 @@ def fit_atlas(atlas: Atlas, store: Store, windows: WindowSet) -> None:
 
     trust = (windows.wearings - 1) / (windows.wearings - 1 + _WEARINGS_TO_TRUST)
     assumed_habits, assumed_offsets = _assumed(atlas, usual[present.any(0)], scatter)
+    if parent is not None and parent.shape == atlas.shape:
+        # Its usual pose is not this one, so only what holds in any pose carries over.
+        assumed_habits, assumed_offsets = (
+            atlas.around_ring(part.cpu().double()) for part in (parent.habits, parent.offsets)
+        )
     habits = torch.lerp(assumed_habits, _steadied(atlas, habits, around_ring=0.3, diagonal=0.2), trust)
     offsets = torch.lerp(assumed_offsets, _steadied(atlas, offsets, around_ring=0.5, diagonal=0.2), trust)
     # A class with no training window is put out of every window's reach.

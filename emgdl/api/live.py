@@ -1,0 +1,122 @@
+"""`emgdl stream` and `record`."""
+
+import os
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from emgdl.api.opening import Model, own_copy
+from emgdl.api.signals import recording_for
+from emgdl.core.errors import EmgdlError, require
+from emgdl.core.files import StrPath
+from emgdl.core.names import Names, split_names
+from emgdl.core.options import resolve_options
+from emgdl.core.recording import check_rate
+from emgdl.deploy.recorder import Routine, Session, check_name, record_session
+from emgdl.deploy.sources import Lines, is_live, live_bytes, replayed
+from emgdl.deploy.stream import Decision, Stream
+from emgdl.io.reader import read
+
+
+def stream(
+    model: Model,
+    source: StrPath = "-",
+    *,
+    rate: float | None = None,
+    classes: Names | None = None,
+    channels: Names | None = None,
+    layout: str | None = None,
+    votes: int = 1,
+    reject: float = 0.0,
+    onset: bool | Mapping[str, Any] = False,
+    baud: int = 115200,
+    speed: float = 1.0,
+) -> Generator[Decision, None, None]:
+    """Yields decisions as they come. `source` is '-' for standard input, a serial port, or a file.
+
+    A file is replayed at `speed` times real time. `votes`, `reject` and `onset` are those of `Stream`.
+    """
+    model = own_copy(model)
+    options: dict[str, Any] = {"votes": votes, "reject": reject, "onset": onset}
+    if classes is not None:
+        model.keep_classes(classes)
+    if is_live(name := os.fspath(source)):
+        require(layout is None, "--layout describes a file. A live source must send lines of text.")
+        live, columns = Stream(model, rate=rate, **options), _columns(channels)
+        require(
+            columns is None or len(columns) == model.window.channels,
+            f"--channels names {len(columns or [])} columns, but the model takes {model.window.channels} channels.",
+        )
+        with _lines(name, baud, model.window.channels, columns) as lines:
+            for chunk in lines:
+                yield from live.push(chunk)
+        return
+    _, recording = recording_for(model, source, rate, channels, layout)
+    for start, stop in recording.stretches():
+        live = Stream(model, rate=recording.rate, start_s=recording.seconds_at(start), **options)
+        for chunk in replayed(recording.signal[:, start:stop], recording.rate, speed):
+            yield from live.push(chunk)
+
+
+def record(
+    source: StrPath = "-",
+    *,
+    classes: Names,
+    out: StrPath,
+    rate: float | None = None,
+    channels: Names | None = None,
+    layout: str | None = None,
+    ring: bool = False,
+    subject: str = "me",
+    session: str | None = None,
+    baud: int = 115200,
+    speed: float = 1.0,
+    **routine: Any,
+) -> list[Path]:
+    """Cues each of the `classes` on standard error, and returns the recordings that it wrote below the folder `out`.
+
+    The `routine` has `repetitions`, `countdown_s`, `hold_s`, `rest_s` and `seed`. The sources are those of `stream`.
+    """
+    names, plan = split_names(classes), Routine(**resolve_options(Routine, routine, ""))
+    require(0 < len(names) == len({name.casefold() for name in names}), "--classes must name each gesture once.")
+    for name in names:
+        check_name(name, "--classes")
+    place = Path(out).expanduser(), str(subject), None if session is None else str(session)
+    if is_live(name := os.fspath(source)):
+        if rate is None:
+            raise EmgdlError("Lines of samples do not state their rate. Give it with --rate HZ.")
+        check_rate(rate)
+        kept = Session(*place, rate, ring)
+        with _lines(name, baud, None, _columns(channels)) as lines:
+            record_session(lines, names, plan, kept)
+    else:
+        recording = read(source, rate=rate, channels=channels, layout=layout)
+        kept = Session(*place, recording.rate, ring)
+        record_session(replayed(recording.signal, recording.rate, speed), names, plan, kept)
+    return kept.files
+
+
+@contextmanager
+def _lines(source: str, baud: int, channels: int | None, columns: list[int] | None) -> Iterator[Lines]:
+    """However it ends, the port is closed, and the skipped lines are reported."""
+    with closing(live_bytes(source, baud)) as blocks:
+        lines = Lines(blocks, channels, columns)
+        try:
+            yield lines
+        except (KeyboardInterrupt, GeneratorExit):
+            lines.report()
+            raise
+        lines.finish()
+
+
+def _columns(channels: Names | None) -> list[int] | None:
+    columns: list[int] = []
+    for item in split_names(channels):
+        first, _, last = item.partition("-")
+        require(
+            first.isdecimal() and (last or first).isdecimal() and 0 < int(first) <= int(last or first) < 1 << 16,
+            f"--channels cannot have '{item}' for a live source. Give columns by their numbers from 1, as in 2-9.",
+        )
+        columns += range(int(first), int(last or first) + 1)
+    return columns or None

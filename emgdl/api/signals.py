@@ -1,0 +1,80 @@
+"""A user's file or array, read and checked for a model."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from emgdl.api.inspecting import stretches_of
+from emgdl.core.errors import EmgdlError, require, warn
+from emgdl.core.files import StrPath
+from emgdl.core.names import Names
+from emgdl.core.recording import Recording
+from emgdl.data.dataset import in_channel_order
+from emgdl.dsp.preprocessing import Preprocessing
+from emgdl.io.formats import format_of
+from emgdl.io.reader import read_file, reader_settings
+from emgdl.pipeline.intake import check_amplitude, resampling
+from emgdl.pipeline.model import EMGModel
+
+Signal = StrPath | Recording | np.ndarray
+"""A file, a recording, or an array of channels x time."""
+
+
+def recording_for(
+    model: EMGModel, source: Signal, rate: float | None, channels: Names | None = None, layout: str | None = None
+) -> tuple[str, Recording]:
+    """What to call the signal, and the signal with its channels in the model's order."""
+    name = "The signal"
+    if isinstance(source, np.ndarray | Recording):
+        require(
+            channels is None and layout is None, "'channels' and 'layout' describe a file. Index the array instead."
+        )
+        recording = Recording(source, model.rate) if isinstance(source, np.ndarray) else source
+        recording = recording if rate is None else replace(recording, rate=rate)
+    else:
+        name, recording = str(source), _read_for(model, Path(source).expanduser(), rate, channels, layout)
+        for note in recording.warnings:
+            warn(f"{name}: {note}.")
+    # --channels gives the order too.
+    signal = in_channel_order(recording, model.origin.channel_names) if channels is None else recording.signal
+    return name, replace(recording, signal=model.checked(signal, name))
+
+
+def stretches_for(
+    model: EMGModel, source: Signal, rate: float | None, channels: Names | None = None, layout: str | None = None
+) -> list[tuple[float, np.ndarray]]:
+    """The start in seconds and the samples, at the model's rate, of each unbroken stretch that the model can take."""
+    name, recording = recording_for(model, source, rate, channels, layout)
+    steps = resampling(model, recording.rate, name)
+    window_ms = model.window.window_ms * (1 if steps else model.rate / recording.rate)
+    resample = Preprocessing(steps, recording.rate)
+    stretches = [(at, resample(stretch)) for at, stretch in stretches_of(recording, window_ms)]
+    usable = possible = 0
+    longest = max(stretches, key=lambda stretch: stretch[1].shape[1])[1]
+    for _, stretch in stretches:
+        usable += len(starts := model.starts_in(prepared := model.prepared(stretch, name)))
+        possible += model.window.count(prepared.shape[1])
+        if stretch is longest:
+            check_amplitude(model, prepared, starts, name)
+    if model.recipe.onset is not None:
+        require(usable > 0, f"{name} has no onset, and the model classifies onsets. Record some rest first.")
+    elif usable < possible:
+        require(usable > 0, f"{name} has NaN or infinite values in every window. Repair the recording.")
+        warn(f"{name}: skipped {possible - usable} windows with NaN or infinite values.")
+    return stretches
+
+
+def _read_for(model: EMGModel, path: Path, rate: float | None, channels: Names | None, layout: str | None) -> Recording:
+    """A file of any format. Where it does not speak for itself, it is read as the model's training data was."""
+    trained, names = model.origin.reader, model.origin.channel_names
+    raw = layout is None and trained["name"] == "binary" and path.is_file() and format_of(path) is None
+    reader = reader_settings(trained | {"columns": None} if raw else {}, None, channels, layout)
+    if channels is None and trained.get("columns"):
+        # The file may be laid out otherwise, so that the columns of the training data are not there or not EMG.
+        with suppress(EmgdlError):
+            recording = read_file(path, reader | {"columns": trained["columns"]}, rate, model.rate)
+            if list(recording.channel_names) == names:
+                return recording
+    return read_file(path, reader, rate, model.rate, like=names)

@@ -1,0 +1,132 @@
+"""Decisions on a signal that arrives in chunks."""
+
+import copy
+from collections import deque
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from emgdl.core.errors import require
+from emgdl.core.options import resolve_options
+from emgdl.dsp.gate import Gate
+from emgdl.dsp.onsets import Detector, Segments
+from emgdl.dsp.preprocessing import Preprocessing
+from emgdl.dsp.windows import cut_windows, window_starts
+from emgdl.pipeline.intake import check_amplitude, resampling
+from emgdl.pipeline.model import EMGModel
+
+_SAMPLES_AT_ONCE = 1 << 13
+_SECONDS_TO_CHECK = 2.0
+
+
+class Decision(NamedTuple):
+    """`start_s` is the window's start, in seconds. `predicted` is None if it was rejected."""
+
+    start_s: float
+    predicted: str | None
+    confidence: float
+
+
+class Stream:
+    """`push` takes the next samples and returns the decisions that they complete: those of `predict`, however cut.
+
+    `rate` is the signal's, if it is not the model's. With `votes`, a decision is the majority of so many windows, and
+    its confidence their mean. One with less confidence than `reject` names no class. With `onset` (True, or the options
+    of `emgdl.dsp.detect_bursts`), there are decisions only during bursts, and the signal must begin with rest.
+    `start_s` is the time of the first sample.
+    """
+
+    def __init__(
+        self,
+        model: EMGModel,
+        *,
+        rate: float | None = None,
+        votes: int = 1,
+        reject: float = 0.0,
+        onset: bool | Mapping[str, Any] = False,
+        start_s: float = 0.0,
+    ) -> None:
+        require(isinstance(model, EMGModel), "A Stream takes a model. Open a saved one with emgdl.load first.")
+        require(isinstance(votes, int) and votes > 0, f"--votes must be a whole number from 1, not {votes}.")
+        require(0 <= reject <= 1, f"--reject is the least confidence to accept, from 0 to 1, not {reject:g}.")
+        recipe, window = model.recipe, model.window
+        require(
+            not recipe.offline,
+            f"The recipe '{recipe.name}' is offline: it uses later samples. Train it with --offline=false.",
+        )
+        self.model, self._reject, self._classes, self._start_s = model, reject, model.classes, start_s
+        rate = model.rate if rate is None else rate
+        self._stages = Preprocessing(resampling(model, rate, "The signal"), rate), copy.deepcopy(model.preprocessing)
+        self._gate: Gate | None = None
+        self._after_onset: np.ndarray | None = None
+        if recipe.onset is not None:
+            require(onset is False, "This model classifies onsets already. Leave out --onset.")
+            segments = Segments(**recipe.onset)
+            self._gate, self._after_onset = Gate(segments, window.rate), segments.offsets(window)
+        elif onset is not False:
+            options = resolve_options(Detector, {} if onset is True else onset, "onset")
+            self._gate = Gate(Detector(**options), window.rate)
+        self._kept = max(window.length, round(_SECONDS_TO_CHECK * window.rate), self._gate.lag if self._gate else 0)
+        self._signal = np.empty((window.channels, 0), np.float32)
+        self._end, self._pending, self._last_start = 0, list[int](), -1
+        self._recent: deque[np.ndarray] = deque(maxlen=votes)
+
+    def push(self, samples: np.ndarray) -> list[Decision]:
+        """`samples` is channels x time, or one value for each channel."""
+        chunk, channels = np.asarray(samples, np.float32), self.model.window.channels
+        chunk = chunk[:, None] if chunk.shape == (channels,) else np.atleast_2d(chunk)
+        require(
+            chunk.ndim == 2 and len(chunk) == channels,
+            f"The samples have the shape {np.shape(samples)}, but the model takes {channels} channels x time.",
+        )
+        pieces = (chunk[:, at : at + _SAMPLES_AT_ONCE] for at in range(0, chunk.shape[1], _SAMPLES_AT_ONCE))
+        return [decision for piece in pieces for decision in self._decide(piece)]
+
+    def _decide(self, chunk: np.ndarray) -> list[Decision]:
+        for stage in self._stages:
+            chunk = stage.push(chunk).astype(np.float32, copy=False)
+        window, before = self.model.window, self._end
+        self._signal, self._end = np.hstack([self._signal[:, -self._kept :], chunk]), before + chunk.shape[1]
+        first = self._end - self._signal.shape[1]
+        if before < self._kept <= self._end:
+            check_amplitude(
+                self.model,
+                self._signal,
+                self.model.sound(self._signal, window_starts(self._kept, window)),
+                "The signal",
+            )
+        starts = self.model.sound(self._signal, self._due(chunk, before) - first)
+        if not len(starts):
+            return []
+        windows = torch.from_numpy(cut_windows(self._signal, starts, window.length))
+        with torch.inference_mode():
+            probabilities = self.model(windows.to(self.model.log_gain.device)).cpu().numpy()
+        return [self._voted(first + start, row) for start, row in zip(starts.tolist(), probabilities, strict=True)]
+
+    def _due(self, chunk: np.ndarray, before: int) -> np.ndarray:
+        """The starts of the windows that end in this chunk, or after an onset that it has made known."""
+        window = self.model.window
+        starts = window.step * np.arange(window.count(before), window.count(self._end))
+        if self._gate is None:
+            return starts
+        active, onsets = self._gate.push(chunk)
+        if self._after_onset is None:
+            return starts[active[starts + window.length - 1 - before]]
+        pending = np.unique([*self._pending, *(onset + at for onset in onsets for at in self._after_onset)]).astype(int)
+        whole = pending + window.length <= self._end
+        self._pending = pending[~whole].tolist()
+        return pending[whole]
+
+    def _voted(self, start: int, probabilities: np.ndarray) -> Decision:
+        if start != self._last_start + self.model.window.step:
+            self._recent.clear()  # Windows from before a pause belong to another contraction.
+        self._last_start = start
+        self._recent.append(probabilities)
+        recent = np.array(self._recent)
+        # The window's own opinion breaks ties, as in the report's table of votes.
+        winner = (np.bincount(recent.argmax(1), minlength=len(probabilities)) + probabilities / 2).argmax()
+        confidence = float(recent[:, winner].mean())
+        name = self._classes[winner] if confidence >= self._reject else None
+        return Decision(round(self._start_s + start / self.model.window.rate, 6), name, round(confidence, 6))

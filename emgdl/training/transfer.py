@@ -1,0 +1,85 @@
+"""A saved model meets other data: that data as the model takes it, and what a new model inherits."""
+
+from dataclasses import replace
+
+import torch
+
+from emgdl.core.errors import EmgdlError, require, warn
+from emgdl.core.recipe import Recipe
+from emgdl.core.recording import WindowSpec, channel_order
+from emgdl.data.dataset import Dataset
+from emgdl.data.prepare import at_onsets, audited, preprocessed
+from emgdl.data.spec import DataSpec
+from emgdl.dsp.windows import window_starts
+from emgdl.models.outputs import coding_of
+from emgdl.models.registry import head_of
+from emgdl.pipeline.intake import check_amplitude, resampling
+from emgdl.pipeline.model import EMGModel
+
+_AMPLITUDE_SAMPLES = 1 << 21
+
+
+def dataset_like(model: EMGModel, spec: DataSpec, recipe: Recipe) -> Dataset:
+    """The data at the model's rate, in its order of channels, and in its windows at the recipe's step."""
+    dataset, name, window = audited(spec, recipe), f"'{spec.name}'", model.window
+    require(
+        dataset.window.channels == window.channels,
+        f"{name} has {dataset.window.channels} channels, but the model takes {window.channels}. Use data from the "
+        "same device, or pick the channels with --channels.",
+    )
+    order = None if spec.reader.get("columns") else channel_order(dataset.channel_names, model.origin.channel_names)
+    if order is not None:
+        dataset = replace(dataset, signal=dataset.signal[order], prepared_by=["channels", order])
+        dataset = replace(dataset, channel_names=model.origin.channel_names)
+    dataset = preprocessed(dataset, resampling(model, dataset.source_rate, name), recipe.offline)
+    dataset = replace(
+        dataset,
+        source_rate=model.rate,
+        window=WindowSpec.from_ms(model.rate, window.channels, *dataset.window_ms, window.ring),
+    )
+    dataset = at_onsets(preprocessed(dataset, recipe.preprocessing, recipe.offline), recipe.onset)
+    first = dataset.entries[0].start
+    signal = dataset.signal[:, first : first + _AMPLITUDE_SAMPLES]
+    check_amplitude(model, signal, model.sound(signal, window_starts(signal.shape[1], window)), name)
+    return dataset
+
+
+@torch.no_grad()
+def inherit(model: EMGModel, parent: EMGModel) -> None:
+    """Takes over the scaling and the weights. In the last layer, a class keeps its row by name, if it has one."""
+    for key in ("preprocessing", "representation", "scaling", "reduction"):
+        require(
+            getattr(model.recipe, key) == getattr(parent.recipe, key),
+            f"The recipe's {key} is not that of the --from model, whose weights would mean nothing with it. Leave out "
+            "--recipe and that override, or --from.",
+        )
+    model.origin.data["recording_digests"] = parent.origin.data.get("recording_digests", "")
+    credits = [parent.origin.data.get("credit"), parent.origin.data.get("parent_credit")]
+    model.origin.data["parent_credit"] = "; ".join(filter(None, credits))
+    if model.recipe.training["name"] in ("own", "closed-form"):
+        warn(f"'{model.recipe.model['name']}' is fitted anew from the data, so --from passes on its settings alone.")
+        return
+    own, given = model.network.state_dict(), parent.network.state_dict()
+    if model.trained_classes != parent.trained_classes:
+        given |= _head_for(model, parent)
+    if {key: value.shape for key, value in own.items()} != {key: value.shape for key, value in given.items()}:
+        raise EmgdlError(
+            "The recipe's network has another shape than that of the --from model. Leave out its override."
+        )
+    model.network.load_state_dict(given)
+    model.inputs.load_state_dict(parent.inputs.state_dict())
+
+
+def _head_for(model: EMGModel, parent: EMGModel) -> dict[str, torch.Tensor]:
+    head, known = head_of(model.network), head_of(parent.network)
+    require(
+        model.inputs.shape == parent.inputs.shape,
+        "The --from model's inputs depend on its classes. Give the data the same ones, with --classes.",
+    )
+    prefix = next(name for name, layer in model.network.named_modules() if layer is head)
+    values = {key: value.clone() for key, value in head.state_dict().items()}
+    if head.in_features == known.in_features and coding_of(model.network, 2).outputs != "index":
+        for row, name in enumerate(model.trained_classes):
+            for key in values if name in parent.trained_classes else ():
+                values[key][row] = known.state_dict()[key][parent.trained_classes.index(name)]
+    return {f"{prefix}.{key}".lstrip("."): value for key, value in values.items()}
