@@ -74,7 +74,7 @@ class Labeller:
         if not intervals.in_samples:
             times = times / whole.rate if whole.times is None else _clock_for(events, whole.times)
         labels, notes = from_events(events, times)
-        return replace(whole, target=labels, warnings=(*whole.warnings, *notes))
+        return replace(whole, target=labels, warnings=(*whole.warnings, *intervals.notes, *notes))
 
 
 def labelled_runs(name: str, whole: Recording, trim_ms: float) -> list[Run]:

@@ -9,6 +9,7 @@ from emgdl.core.errors import EmgdlError, require, some
 from emgdl.core.recording import ColumnUse, Recording, check_rate, numbered_channels
 from emgdl.io import labels
 from emgdl.io.choice import Choice, Wanted
+from emgdl.io.roles import names_time
 from emgdl.io.table import Column, Table
 from emgdl.io.timing import Timing, from_counter, from_stamps
 from emgdl.io.vocabulary import split_unit
@@ -28,7 +29,11 @@ def interpret(path: Path, table: Table, wanted: Wanted, rate: float | None, assu
     if rate is not None:
         check_rate(rate)
     timing = from_stamps(clocks[0], samples, rate or stated or assumed) if clocks else Timing()
-    if timing.rate and table.nominal_rate and abs(timing.rate / table.nominal_rate - 1) < 0.25:
+    for column in table.columns if not clocks else ():
+        if not column.numeric and names_time(column.name):
+            timing.doubt = f"its column '{column.name}' holds '{column.values[0][:40]}', which is no plain time"
+    # Lost packets can only lower the rate that stamps of arrival show.
+    if timing.in_bursts and timing.rate and table.nominal_rate and 0.75 < timing.rate / table.nominal_rate < 1.05:
         timing.rate = table.nominal_rate
     rate = _settle_rate(path, rate, stated, timing, assumed, notes)
     counts = (from_counter(column, samples, rate) for column in choice.beside("counter", choice.channels[0]))

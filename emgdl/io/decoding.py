@@ -11,6 +11,7 @@ from emgdl.io.limits import LONGEST_LINE
 
 # Digits are the same in every Western code page; only a name could come out wrong.
 FALLBACK_ENCODING = "cp1252"
+NOT_UNICODE = "is not UTF-8, so its names are read as Windows-1252; if they look wrong, save it as UTF-8"
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,6 +36,9 @@ def text_blocks(path: Path, encoding: str) -> Iterator[str]:
         while block := file.read(_BLOCK):
             rest = file.readline(LONGEST_LINE)
             block = (block + rest).rstrip("\0\x1a")
+            if "\0" in block:
+                # Fixed-width exports pad a text with these.
+                block = re.sub(r"(?<=[^\0-\x1f])\0{1,32}(?=[\s,;\"])", "", block)
             require(
                 not re.search(r"[\0-\x08]", block[:4096]) and "\0" not in block,
                 f"{path} is not text, nor in a format that is known. If it holds raw samples, state their layout, as "
@@ -54,9 +58,14 @@ def plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text.replace("\u2212", "-").replace("\ufeff", ""))
 
 
+def is_unicode(path: Path) -> bool:
+    try:
+        path.read_text(likely_encoding(path))
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
 def whole_text(path: Path) -> str:
     """For small tables and sidecars."""
-    try:
-        return "".join(text_blocks(path, likely_encoding(path)))
-    except UnicodeDecodeError:
-        return "".join(text_blocks(path, FALLBACK_ENCODING))
+    return "".join(text_blocks(path, likely_encoding(path) if is_unicode(path) else FALLBACK_ENCODING))

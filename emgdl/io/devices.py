@@ -55,12 +55,13 @@ def _trigno_discover(layout: Layout, lines: list[str]) -> bool:
     """Rows of sensors, of their modes, of channels, and of rates."""
     rows = [layout.split(line) for line in _above(layout, lines)]
     modes = next((at for at, cells in enumerate(rows) if cells[0].casefold().startswith("sensor mode")), 0)
-    if not 0 < modes < len(rows) - 2:
+    rates = next((at for at in range(modes + 2, len(rows)) if "hz" in "".join(rows[at]).casefold()), 0)
+    if not modes or not rates:
         return False
     columns, sensor = [], ""
-    for at, name in enumerate(filter(None, rows[modes + 1])):
+    for at, name in enumerate(filter(None, rows[rates - 1])):
         sensor = "".join(rows[modes - 1][at : at + 1]) or sensor
-        rate = "".join(rows[modes + 2][at : at + 1]).casefold().removesuffix("hz").strip()
+        rate = "".join(rows[rates][at : at + 1]).casefold().removesuffix("hz").strip()
         columns.append(Column(f"{sensor}: {name}", rate=to_number(rate) if is_number(rate) else None))
     _begin_below(layout, layout.first_row - 1, columns)
     return True
@@ -69,11 +70,13 @@ def _trigno_discover(layout: Layout, lines: list[str]) -> bool:
 def _vicon_nexus(layout: Layout, lines: list[str]) -> bool:
     """A section 'Devices' with rows for the rate, the devices, the channels and the units; others follow it."""
     top = next((at for at, line in enumerate(lines[: layout.first_row + 1]) if words_of(line) == "devices"), None)
-    numbers = [] if top is None else [at for at in range(top + 1, min(top + 12, len(lines))) if words_of(lines[at])][:4]
-    if len(numbers) < 4:
+    filled = [] if top is None else [at for at, line in enumerate(lines[: top + 20]) if at > top and words_of(line)]
+    header = next((n for n in range(2, len(filled) - 1) if words_of(lines[filled[n]]).startswith("frame")), None)
+    if header is None:
         return False
+    numbers = [filled[0], *filled[header - 1 : header + 2]]
     rate, devices, names, units = (layout.split(lines[at]) for at in numbers)
-    if not is_number(rate[0]) or words_of(names[0]) != "frame":
+    if not is_number(rate[0]):
         return False
     columns, device = [], ""
     for at, name in enumerate(names[: max(at for at, name in enumerate(names) if name) + 1]):
@@ -177,9 +180,9 @@ def _labview(layout: Layout, lines: list[str]) -> bool:
 
 def _myo(layout: Layout, lines: list[str]) -> bool:
     """Eight channels beside the computer's time of arrival, which only roughly gives the armband's rate."""
-    names = [words_of(column.name) for column in layout.table.columns if column.name]
-    first = layout.split(lines[layout.first_row])
-    if names != ["timestamp", *(f"emg {n}" for n in range(1, 9))] or not first[0].isdecimal() or len(first[0]) != 16:
+    names = [words_of(column.name) for column in layout.table.columns]
+    channels = [name for name in names if says_emg(name)]
+    if sorted(channels) != [f"emg {n}" for n in range(1, 9)] or not {"timestamp", "time stamp"}.intersection(names):
         return False
     layout.table.nominal_rate = _MYO_RATE
     return True

@@ -29,6 +29,7 @@ def describe_columns(layout: Layout, above: list[str]) -> None:
         elif filled and not any(map(_OWN_PERIOD.fullmatch, filled)):
             candidates.append(cells)
     naming = [cells for cells in candidates if _is_header(cells, layout)]
+    naming = [cells for cells in naming if not any(map(is_number, cells))] or naming
     header = next((cells for cells in reversed(naming) if not _are_units(cells)), naming[0] if naming else [])
     below = candidates[candidates.index(header) + 1 :] if header else []
     for column, name in zip(columns, header, strict=False):

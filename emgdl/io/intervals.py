@@ -3,14 +3,15 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path, PurePosixPath
 
 from emgdl.core.errors import EmgdlError, require
-from emgdl.io.decoding import whole_text
+from emgdl.io.decoding import NOT_UNICODE, is_unicode, whole_text
 from emgdl.io.libraries import parsing
 from emgdl.io.table import Event
 from emgdl.io.text_layout import find_separator, is_number, split_line, to_number
-from emgdl.io.vocabulary import seconds_per, words_of
+from emgdl.io.vocabulary import is_unit, seconds_per, words_of
 
 # Of several columns that could serve, the one whose name comes first here does.
 _HEADINGS = {
@@ -42,6 +43,7 @@ class Intervals:
 
     rows: list[tuple[dict[str, str], Event]]
     in_samples: bool = False
+    notes: tuple[str, ...] = ()
 
     def of_file(self, name: str, fields: Mapping[str, str]) -> list[Event]:
         """A table may name a file by its path, by the end of that, or without the suffix."""
@@ -59,9 +61,7 @@ def small_table(path: Path) -> list[tuple[int, list[str]]]:
     """The filled rows of a short text table or of a workbook's first sheet, each with its line number."""
     require(path.stat().st_size <= _LARGEST, f"{path} is too large for a table of labels. Check that it is the one.")
     with parsing(path):
-        with path.open("rb") as file:
-            workbook = file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-        if workbook:
+        if _is_workbook(path):
             from emgdl.io.workbook import sheets_as_text
 
             text = next("".join(blocks) for _, blocks in sheets_as_text(path))
@@ -76,6 +76,9 @@ def read_intervals(path: Path) -> Intervals:
     rows = small_table(path)
     top, places = _find_header(path, rows)
     header = rows[top][1] if top >= 0 else ["", "", ""]
+    if top + 1 < len(rows) and all(is_unit(cell.strip("()[]") or "-") for cell in rows[top + 1][1]):
+        top += 1
+        header = [f"{name} {unit}" for name, unit in zip_longest(header, rows[top][1], fillvalue="")]
     in_samples = re.search(r"\b(samples?|index|idx|frames?)\b", words_of(header[places["start"]])) is not None
     default_unit = seconds_per(header[places["start"]]) or 1.0
     events = []
@@ -90,8 +93,9 @@ def read_intervals(path: Path) -> Intervals:
                 )
                 unit = 1.0 if in_samples else seconds_per(header[places[key]]) or default_unit
                 times[key] = to_number(row[key]) * unit
-        if "start" not in times or not row["label"]:
+        if not row["label"]:
             continue
+        require("start" in times, f"{path}, line {number}: '{row['label']}' has no start. Correct or remove that line.")
         start = times["start"]
         stop = times.get("stop", start + times.get("duration", 0))
         require(stop >= start, f"{path}, line {number}: the interval ends before it starts. Correct that line.")
@@ -99,7 +103,13 @@ def read_intervals(path: Path) -> Intervals:
         if "file" in where:
             where = {"file": where["file"].replace("\\", "/").removeprefix("./")}
         events.append((where, Event(start, stop if stop > start else None, row["label"])))
-    return Intervals(events, in_samples)
+    guessed = not all(event.label.isascii() for _, event in events) and not _is_workbook(path) and not is_unicode(path)
+    return Intervals(events, in_samples, (f"{path.name} {NOT_UNICODE}",) * guessed)
+
+
+def _is_workbook(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def _find_header(path: Path, rows: list[tuple[int, list[str]]]) -> tuple[int, dict[str, int]]:

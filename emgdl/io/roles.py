@@ -58,6 +58,10 @@ def guess_role(column: Column) -> Guess:
     return _by_values(column) if column.numeric and not says_emg(column.kind) else Guess("emg")
 
 
+def names_time(name: str) -> bool:
+    return _TIME.search(words_of(name)) is not None
+
+
 def _by_name(column: Column, words: str, emg: bool) -> str | None:
     named_time = _TIME.search(words)
     if named_time or _SHORT_TIME.fullmatch(words_of(column.name)):

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from emgdl.core.errors import EmgdlError
-from emgdl.io.decoding import FALLBACK_ENCODING, likely_encoding, text_blocks
+from emgdl.io.decoding import FALLBACK_ENCODING, NOT_UNICODE, likely_encoding, text_blocks
 from emgdl.io.devices import recognise_device
 from emgdl.io.heading import describe_columns
 from emgdl.io.limits import MOST_HEADER_LINES
@@ -26,9 +26,7 @@ def read_text(path: Path, *, skip_damaged: bool = False) -> Table:
         table = parse_text(path, text_blocks(path, FALLBACK_ENCODING), skip_damaged)
     words = (word for c in table.columns for word in (c.name, *(() if c.numeric else pd.unique(c.values))))
     if not all(str(word).isascii() for word in words):
-        table.notes.append(
-            "it is not UTF-8, so its names are read as Windows-1252; if they look wrong, save it as UTF-8"
-        )
+        table.notes.append(f"it {NOT_UNICODE}")
     return table
 
 

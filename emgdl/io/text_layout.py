@@ -13,6 +13,8 @@ from emgdl.io.table import Table
 
 _NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 _STARTS_WITH_NUMBER = re.compile(r'[\s",;]*[-+]?[.,]?\d')
+# A spreadsheet's errors, such as #N/A and #DIV/0!, start as comments do.
+COMMENT = r"#(?!N/A|[A-Z/0]+[!?])"
 _PROBED = 40
 
 
@@ -70,25 +72,39 @@ def find_layout(path: Path, lines: list[str]) -> Layout:
     width, numeric = max(shapes, key=lambda shape: (shapes[shape], len(shape[1])))
     check_columns(path, width)
 
+    first_row = _first_row(rows, numbers, width, numeric, probe[0])
+    decimal_comma = any("," in rows[n][at] for n in rows if n >= first_row for at in numbers[n])
+    return Layout(separator, "," if decimal_comma else ".", width, first_row, numeric)
+
+
+def _first_row(
+    rows: dict[int, list[str]], numbers: dict[int, tuple[int, ...]], width: int, numeric: tuple[int, ...], sure: int
+) -> int:
+    """`rows` and the positions of their `numbers` are by line number. The line `sure` is among the samples."""
+
     def holds_samples(number: int) -> bool:
         # Words where numbers stand mark a title, a header or a row of units; but one among many is a damaged sample.
         cells, own = rows[number], set(numbers[number])
         words = [at for at in numeric if at >= len(cells) or (cells[at] and at not in own)]
         found = len(own.intersection(numeric))
-        return found > len(words) and 2 * len(words) < len(numeric) and not cells[0].startswith(("#", "%"))
+        return found > len(words) and 2 * len(words) < len(numeric) and not re.match(f"%|{COMMENT}", cells[0])
 
     order = list(rows)
-    start = next((at for at, number in enumerate(order) if holds_samples(number)), len(above))
+    start = next((at for at, number in enumerate(order) if holds_samples(number)), order.index(sure))
     # Facts such as '2024,5,17' can stand above the header and look like samples.
     headers = [at for at, n in enumerate(order[: start + 12]) if not numbers[n] and names_columns(rows[n], numeric)]
     earlier = [rows[order[at]] for at in headers if at < start]
     later = [at for at in headers if at > start and rows[order[at]] not in earlier]
     if len(numeric) > 1 and later:
         start = next((at for at in range(later[0], len(order)) if holds_samples(order[at])), start)
+    # Between a header and the first whole row, a row that has numbers is a damaged sample and not a second header.
+    while headers and headers[0] < start - 1 and len(rows[before := order[start - 1]]) == width:
+        if not set(numbers[before]).intersection(numeric) or re.match(f"%|{COMMENT}", rows[before][0]):
+            break
+        start -= 1
     if _counts_columns(rows[order[start]]) and start + 1 < len(order):
         start += 1
-    decimal_comma = any("," in rows[number][at] for number in order[start:] for at in numbers[number])
-    return Layout(separator, "," if decimal_comma else ".", width, order[start], numeric)
+    return order[start]
 
 
 def _probe(lines: list[str]) -> tuple[list[int], list[int]]:

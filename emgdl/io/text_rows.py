@@ -12,9 +12,9 @@ import pandas as pd
 from emgdl.core.errors import EmgdlError, require
 from emgdl.io.limits import check_values
 from emgdl.io.table import Column, Table
-from emgdl.io.text_layout import Layout, is_number
+from emgdl.io.text_layout import COMMENT, Layout, is_number
 
-_BLANK = re.compile(r'[\s,;|"]*($|#)')
+_BLANK = re.compile(rf'[\s,;|"]*($|{COMMENT})')
 _WORD = re.compile(r'[\s"]*(\*|(?!nan|inf)[^\W\d])', re.IGNORECASE)
 _SURELY_FILLED = frozenset("0123456789-")
 _MISSING = ["", "na", "n/a", "#n/a", "null", "none", "nan", "-nan"]
@@ -131,6 +131,11 @@ class Rows:
             parts.clear()
             if not column.numeric:
                 self._settle_words(column)
+            if column.numeric and (row := _grouped_thousands(column.values[:5000])) is not None:
+                column.fault = (
+                    f"line {np.concatenate(self._line_numbers)[row]}: {column.values[row]:.3f} stands among whole "
+                    "numbers, so its mark may separate thousands; if it does, remove all such marks"
+                )
         return table
 
     def _settle_words(self, column: Column) -> None:
@@ -149,3 +154,14 @@ class Rows:
             column.fault = (
                 f"line {np.concatenate(self._line_numbers)[row]}: '{column.values[row][:40]}' is not a number"
             )
+
+
+def _grouped_thousands(values: np.ndarray) -> int | None:
+    """The first row that looks like the 1,018 in '998, 1,018, 1,003, 987', which was read as a decimal fraction."""
+    whole, size = values == values.round(), np.abs(values)
+    if whole.all() or np.mean(whole & (size >= 100)) < 0.1 or np.nanmax(size) >= 1000:
+        return None
+    rows = np.flatnonzero(~whole & ~np.isnan(values))
+    thousands = 1000 * size[rows]
+    fits = len(rows) and (thousands > 1000).all() and np.allclose(thousands, thousands.round(), 0, 1e-6)
+    return int(rows[0]) if fits and np.median(size[rows]) < 10 else None

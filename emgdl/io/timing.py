@@ -28,6 +28,7 @@ class Timing:
     gaps: tuple[int, ...] = ()
     notes: list[str] = field(default_factory=list)
     doubt: str = ""
+    in_bursts: bool = False
 
 
 def is_clock(words: np.ndarray) -> bool:
@@ -43,7 +44,7 @@ def from_stamps(column: Column, samples: int, known_rate: float | None) -> Timin
     if not (steps > 0).any():
         return Timing()
     step, burst = _pace(steps)
-    timing = Timing()
+    timing = Timing(in_bursts=bool(burst))
     if unit is None and (unit := _only_possible_unit(stamps, step)) is not None and unit < 1 and stamps[0] < 1e12:
         timing.notes += [] if known_rate else [f"its time column names no unit; only {_UNIT_NAMES[unit]} fit EMG"]
     if unit is not None:

@@ -24,12 +24,13 @@ def found(dataset, file):
         "start,end,label\n0.5,1.5,fist\n1.5,2.5,rest\n3,4,fist",
         "Cues of the day\n\nGesture;Onset (ms);Duration\nfist;500;1000\nrest;1500,0;1000\n;;\nfist;3000;1000",
         "start_sample,end_sample,class\n200,600,fist\n600,1000,rest\n1200,1600,fist",
+        "start,end,label\nms,ms,\n500,1500,fist\n1500,2500,rest\n3000,4000,fist",
         "0.5\t1.5\tfist\n1.5\t2.5\trest\n3\t4\tfist",
         "file,start,end,label\np.csv,0.5,1.5,fist\np,1.5,2.5,rest\nq.csv,0,4,pinch\n./p.csv,3,4,fist",
         "subject,start,end,label\np,0.5,1.5,fist\np,1.5,2.5,rest\nq,0,4,pinch\np,3,4,fist",
         "start,end,label\n100.5,101.5,fist\n101.5,102.5,rest\n103,104,fist",
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_labels_from_a_table_of_intervals(tmp_path, table):
     saved(tmp_path / "p.csv", "time,a,b\n" + rows(100 + np.arange(1600) / 400, *X))

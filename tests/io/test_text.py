@@ -40,10 +40,14 @@ def read(tmp_path, content, **options):
         "# a,b,c\n" + ROWS,
         ("a,b,c\nµV,µV,µV\n" + ROWS).encode("cp1252"),
         CLEAN + "0.5,0.",
+        CLEAN + "0.5,0.1,1e-",
+        CLEAN.replace("b", "b\0"),
+        "Subject one,day two,left arm\n" + CLEAN,
+        "2025,3,4\n" + CLEAN,
         pd.DataFrame(VALUES, columns=list("abc")).to_csv(),
         pd.DataFrame(VALUES, columns=list("abc")).to_csv(index=False, quoting=1),
     ],
-    ids=range(21),
+    ids=range(25),
 )
 def test_a_file_as_people_save_it_reads_like_a_clean_one(tmp_path, content):
     recording = read(tmp_path, content, rate=100)
@@ -86,9 +90,12 @@ def test_labels_come_from_a_column(tmp_path):
         (CLEAN + "1,oops,3\n" + ROWS, "line 62: 'oops'"),
         ("1,oops,3\n" + ROWS, "line 1: 'oops'"),
         (re.sub(r"-([\d.]+)", r"(\1)", CLEAN), "is not a number"),
+        ("a,b\n1,oops\n" + "1,2\n3,1\n" * 30, "line 2: 'oops'"),
+        ("a,b,c\n#DIV/0!,2,3\n" + ROWS, "line 2: '#DIV/0!'"),
+        ("a;b\n" + "998;3\n1,018;5\n" * 30, "line 3: 1.018.*thousands"),
         (CLEAN + "1,2,3,4\n" + ROWS, "line 62: 4 values"),
     ],
-    ids=range(7),
+    ids=range(10),
 )
 def test_a_bad_file_is_named_with_its_cause(tmp_path, content, words):
     with pytest.raises(EmgdlError, match=rf"file\.csv.*{words}"):
