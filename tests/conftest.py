@@ -114,7 +114,7 @@ class Ran:
 
     def refused(self, *words):
         """Asserts exit status 2 and one message that has all the `words`."""
-        errors = [line for line in self.err.splitlines() if not line.startswith("emgdl: warning")]
+        errors = [line for line in self.err.splitlines() if not line.startswith(("emgdl: warning", "emgdl: data"))]
         assert (self.status, self.out, len(errors)) == (2, "", 1), self.err
         for word in words:
             assert str(word) in errors[0]

@@ -12,6 +12,7 @@ import pandas as pd
 
 from emgdl.core.files import atomic
 from emgdl.core.names import natural_order
+from emgdl.core.tables import for_spreadsheets
 from emgdl.core.version import __version__
 from emgdl.data.splits import PARTS, find_protocol
 from emgdl.data.windowset import WindowSet
@@ -141,4 +142,5 @@ def write_predictions(path: Path, plans: dict[int, Plan], outputs: dict[int, Fol
                     f"p_{name}": values
                     for name, values in zip(classes, probabilities.astype(float).round(6).T, strict=True)
                 }
-                pd.DataFrame(columns).to_csv(file, header=file.tell() == 0, index=False, lineterminator="\n")
+                table = for_spreadsheets(pd.DataFrame(columns))
+                table.to_csv(file, header=file.tell() == 0, index=False, lineterminator="\n")

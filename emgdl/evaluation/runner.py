@@ -1,5 +1,6 @@
 """Runs a plan's folds into a run folder, keeping the folds that an earlier attempt finished, and joins them."""
 
+import sys
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
@@ -48,6 +49,7 @@ def run_plan(plan: Plan, folder: Path, launch: Launch, request: Request) -> None
     if sweeps:
         check_sweep(plan)
     claim(folder, plan)
+    print(f"emgdl: data: {plan.dataset.summary()}", file=sys.stderr)
     with locked(folder / ".lock"):
         order = Order(plan, folder, request.tracking(folder, plan.config))
         _discard_damaged(plan, folder)

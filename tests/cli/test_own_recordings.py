@@ -67,3 +67,18 @@ def test_predictions_stay_text_in_a_spreadsheet(cli, tmp_path):
     for table in ("out.csv", io.StringIO(cli("predict", "model", "p.csv").out)):
         assert set(pd.read_csv(table).predicted) == {"-1", "'=A1"}
     assert set(emgdl.predict("model", "p.csv").predicted) == {"-1", "=A1"}
+
+
+def test_no_table_of_a_run_holds_a_formula(cli, tmp_path):
+    rng = np.random.default_rng(0)
+    for subject in ("=S1", "@S2", "+S3"):
+        noise = rng.normal(size=(2, 2400)) * np.tile(np.repeat([1, 9], 400), 3)
+        labels = np.tile(np.repeat(["-A1", "=A1"], 400), 3)
+        saved(tmp_path / "study" / f"{subject}.csv", "=emg1,@emg2,label\n" + rows(*noise, labels))
+    run = emgdl.sweep("channels", "study", pattern="{subject}.csv", label_column="label", rate=RATE, out="run")
+    cli("features", "study/=S1.csv", "--rate", RATE, "--names", "mav", "--out", "run/features.csv")
+    tables = {path.name: pd.read_csv(path, header=None, dtype=str) for path in run.folder.glob("*.csv")}
+    assert tables.keys() == {"predictions.csv", "trials.csv", "features.csv"}
+    for table in tables.values():
+        assert not any(str(cell).startswith(tuple("=@+-")) for cell in table.to_numpy().ravel())
+    assert set(tables["predictions.csv"][2][1:]) == {"'=S1", "'@S2", "'+S3"}

@@ -86,6 +86,7 @@ def test_an_evaluation_warns_of_what_the_audit_finds(own_cohort, cli):
     write_csv(path, read_csv(path) * (np.arange(8) != 2)[:, None])
     ran = cli("evaluate", "--data", own_cohort, *FLAGS, "--recipe", "lda", "--folds", 0)
     assert ran.status == 0 and "no signal on ch3: S1/day1/R_1_C_rest.csv" in ran.err and "S2 lacks pinch" in ran.err
+    assert "4 subjects, 2 sessions, 6 classes, 138 recordings" in ran.err
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from emgdl.core.files import write_json, write_text
+from emgdl.core.tables import for_spreadsheets
 from emgdl.evaluation.fold_run import FoldOutput
 from emgdl.evaluation.metrics import METRICS
 from emgdl.evaluation.sweeps.space import label_of
@@ -45,7 +46,7 @@ def write_summary(folder: Path, sweep: Sweep, outputs: dict[int, FoldOutput], ca
         for fold in folds
         for trial in fold["trials"]
     ]
-    write_text(folder / "trials.csv", pd.DataFrame(rows).to_csv(index=False, lineterminator="\n"))
+    write_text(folder / "trials.csv", for_spreadsheets(pd.DataFrame(rows)).to_csv(index=False, lineterminator="\n"))
     write_json(folder / "sweep.json", summary)
     return summary
 
