@@ -10,7 +10,7 @@ from emgdl.core.errors import EmgdlError, require
 from emgdl.io.decoding import NOT_UNICODE, is_unicode, whole_text
 from emgdl.io.libraries import parsing
 from emgdl.io.table import Event
-from emgdl.io.text_layout import find_separator, is_number, split_line, to_number
+from emgdl.io.text_layout import BLANK, find_separator, is_number, split_line, to_number
 from emgdl.io.vocabulary import is_unit, seconds_per, words_of
 
 # Of several columns that could serve, the one whose name comes first here does.
@@ -67,7 +67,7 @@ def small_table(path: Path) -> list[tuple[int, list[str]]]:
             text = next("".join(blocks) for _, blocks in sheets_as_text(path))
         else:
             text = whole_text(path)
-        lines = {n: line for n, line in enumerate(text.split("\n"), 1) if re.match(r'[\s,;|"]*[^\s,;|"#]', line)}
+        lines = {n: line for n, line in enumerate(text.split("\n"), 1) if not BLANK.match(line)}
         separator = find_separator(list(lines.values())[len(lines) // 2 :][:40])
         return [(number, split_line(line, separator)) for number, line in lines.items()]
 

@@ -18,6 +18,7 @@ _ALWAYS_UNPACKED = 128 << 20
 
 def check_size(path: Path) -> None:
     size = path.stat().st_size
+    require(size > 0, f"{path} is empty. Copy or export it again.")
     require(
         size <= MOST_BYTES,
         f"{path} has {size / 2**30:.1f} GiB, over the limit of {MOST_BYTES >> 30} GiB. Split it into shorter files.",

@@ -46,6 +46,8 @@ def guess_role(column: Column) -> Guess:
     words, emg = words_of(bare), says_emg(column.name)
     if not column.numeric and not column.fault:
         return Guess("time" if is_clock(column.values) else "label" if _LABEL.search(words) else "text")
+    if not column.name and column.numeric and np.isnan(column.values[:1]).all() and np.isnan(column.values).all():
+        return Guess("empty", firm=False)
     if role := _by_name(column, words, emg):
         return Guess(role)
     if emg:
@@ -82,8 +84,6 @@ def _by_name(column: Column, words: str, emg: bool) -> str | None:
 
 def _by_values(column: Column) -> Guess:
     values = column.values
-    if not column.name and np.isnan(values[:1]).all() and np.isnan(values).all():
-        return Guess("empty", firm=False)
     steps = np.diff(values[:_LOOKED_AT].astype(float))
     if len(steps) < 20:
         return Guess("emg")

@@ -14,7 +14,8 @@ from emgdl.io.table import Table
 _NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 _STARTS_WITH_NUMBER = re.compile(r'[\s",;]*[-+]?[.,]?\d')
 # A spreadsheet's errors, such as #N/A and #DIV/0!, start as comments do.
-COMMENT = r"#(?!N/A|[A-Z/0]+[!?])"
+_COMMENT = r"#(?!N/A|[A-Z/0]+[!?])"
+BLANK = re.compile(rf'[\s,;|"]*($|{_COMMENT})')
 _PROBED = 40
 
 
@@ -87,7 +88,7 @@ def _first_row(
         cells, own = rows[number], set(numbers[number])
         words = [at for at in numeric if at >= len(cells) or (cells[at] and at not in own)]
         found = len(own.intersection(numeric))
-        return found > len(words) and 2 * len(words) < len(numeric) and not re.match(f"%|{COMMENT}", cells[0])
+        return found > len(words) and 2 * len(words) < len(numeric) and not re.match(f"%|{_COMMENT}", cells[0])
 
     order = list(rows)
     start = next((at for at, number in enumerate(order) if holds_samples(number)), order.index(sure))
@@ -99,7 +100,7 @@ def _first_row(
         start = next((at for at in range(later[0], len(order)) if holds_samples(order[at])), start)
     # Between a header and the first whole row, a row that has numbers is a damaged sample and not a second header.
     while headers and headers[0] < start - 1 and len(rows[before := order[start - 1]]) == width:
-        if not set(numbers[before]).intersection(numeric) or re.match(f"%|{COMMENT}", rows[before][0]):
+        if not set(numbers[before]).intersection(numeric) or re.match(f"%|{_COMMENT}", rows[before][0]):
             break
         start -= 1
     if _counts_columns(rows[order[start]]) and start + 1 < len(order):

@@ -12,9 +12,8 @@ import pandas as pd
 from emgdl.core.errors import EmgdlError, require
 from emgdl.io.limits import check_values
 from emgdl.io.table import Column, Table
-from emgdl.io.text_layout import COMMENT, Layout, is_number
+from emgdl.io.text_layout import BLANK, Layout, is_number
 
-_BLANK = re.compile(rf'[\s,;|"]*($|{COMMENT})')
 _WORD = re.compile(r'[\s"]*(\*|(?!nan|inf)[^\W\d])', re.IGNORECASE)
 _SURELY_FILLED = frozenset("0123456789-")
 _MISSING = ["", "na", "n/a", "#n/a", "null", "none", "nan", "-nan"]
@@ -36,7 +35,7 @@ class Rows:
             rows = [
                 at
                 for at in range(max(0, layout.first_row - offset), len(lines))
-                if lines[at][:1] in _SURELY_FILLED or not _BLANK.match(lines[at])
+                if lines[at][:1] in _SURELY_FILLED or not BLANK.match(lines[at])
             ]
             kept = self._without_strays(lines, rows, offset)
             ended = layout.strays == "section" and len(kept) < len(rows)
@@ -136,6 +135,7 @@ class Rows:
                     f"line {np.concatenate(self._line_numbers)[row]}: {column.values[row]:.3f} stands among whole "
                     "numbers, so its mark may separate thousands; if it does, remove all such marks"
                 )
+        table.notes += _grouped_throughout(table.columns)
         return table
 
     def _settle_words(self, column: Column) -> None:
@@ -165,3 +165,16 @@ def _grouped_thousands(values: np.ndarray) -> int | None:
     thousands = 1000 * size[rows]
     fits = len(rows) and (thousands > 1000).all() and np.allclose(thousands, thousands.round(), 0, 1e-6)
     return int(rows[0]) if fits and np.median(size[rows]) < 10 else None
+
+
+def _grouped_throughout(columns: list[Column]) -> list[str]:
+    """A note if one column is like '1,018, 1,003' beside several of a converter's counts. It could be volts, too."""
+    heads = [column.values[:5000] for column in columns if column.numeric]
+    heads = [values[np.isfinite(values)] for values in heads]
+    broken = [values for values in heads if (values != values.round()).any()]
+    if len(broken) != 1 or sum(len(values) > 0 and np.median(values) >= 100 for values in heads) < 2:
+        return []
+    values = broken[0]
+    fits = ((values >= 1) & (values < 10)).all() and np.allclose(1000 * values, (1000 * values).round(), 0, 1e-6)
+    doubt = f"one column alone has numbers like {values[0]:.3f}; if that mark separates thousands, remove it"
+    return [doubt] if fits and not (np.diff(values) > 0).all() else []

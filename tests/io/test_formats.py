@@ -165,3 +165,15 @@ def test_real_trials_and_needle_records(real):
 def test_wfdbs_least_code_is_saturation_or_a_missing_sample(tmp_path, neighbour, expected):
     path = writers.wfdb(tmp_path, np.array([[1, neighbour, -16384, 2.0]]), 200)
     np.testing.assert_array_equal(emgdl.read(path).signal, [[1, neighbour, expected, 2]])
+
+
+@pytest.mark.parametrize(
+    ("write", "old", "new"),
+    [(writers.discover, "(G)\n", "(G)\ns,,,\n"), (writers.vicon, "muscle 1\n", "muscle 1,,Remarks\n")],
+    ids=["units", "remarks"],
+)
+def test_a_devices_export_after_editing(tmp_path, write, old, new):
+    path = write(tmp_path, X, 200)
+    text = path.read_text().replace("Voltage,,", "Voltage,,,Notes")
+    assert old in text
+    np.testing.assert_array_equal(emgdl.read(writers.saved(path, text.replace(old, new))).signal, X)

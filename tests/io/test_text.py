@@ -105,3 +105,8 @@ def test_a_bad_file_is_named_with_its_cause(tmp_path, content, words):
 def test_a_guessed_code_page_is_reported(tmp_path):
     recording = read(tmp_path, ("Größe,b,c\n" + ROWS).encode("cp1252"), rate=100)
     assert recording.channel_names[0] == "Größe" and "Windows-1252" in recording.warnings[0]
+
+
+def test_thousands_that_could_be_decimals_are_pointed_out(tmp_path):
+    recording = read(tmp_path, "511\t506\t1,018\n508\t507\t1,017\n" * 30, rate=100)
+    assert any("1.018" in note and "thousands" in note for note in recording.warnings)
