@@ -46,7 +46,7 @@ def test_a_cut_file_is_refused(tmp_path, write):
     whole = samples.read_bytes()
     for length in (0, 50, len(whole) // 2, len(whole) * 4 // 5):
         samples.write_bytes(whole[:length])
-        with pytest.raises(EmgdlError, match=path.name):
+        with pytest.raises(EmgdlError, match=f"{path.name}|{samples.name} is empty"):
             emgdl.read(path)
 
 

@@ -84,7 +84,7 @@ def test_labels_come_from_a_column(tmp_path):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        ("", "no rows of numbers"),
+        ("", "is empty"),
         ("a,b\n", "no rows of numbers"),
         (bytes(range(256)), "not text"),
         (CLEAN + "1,oops,3\n" + ROWS, "line 62: 'oops'"),
