@@ -76,7 +76,9 @@ def _vicon_nexus(layout: Layout, lines: list[str]) -> bool:
         return False
     numbers = [filled[0], *filled[header - 1 : header + 2]]
     rate, devices, names, units = (layout.split(lines[at]) for at in numbers)
-    if not is_number(rate[0]):
+    # In a sheet, the table need not start in the first column.
+    left = next(at for at, cell in enumerate(rate) if cell)
+    if not is_number(rate[left]):
         return False
     columns, device = [], ""
     for at, name in enumerate(names[: max(at for at, name in enumerate(names) if name) + 1]):
@@ -85,8 +87,8 @@ def _vicon_nexus(layout: Layout, lines: list[str]) -> bool:
         if output and (name.isdecimal() or names.count(name) > 1):
             name = f"{output}.{name}"
         columns.append(Column(name, unit="".join(units[at : at + 1]), group=group or device, kind=device))
-    _begin_below(layout, numbers[2 if is_number(units[0]) else 3], columns)
-    layout.table.rate, layout.strays = to_number(rate[0]), "section"
+    _begin_below(layout, numbers[2 if is_number("".join(units[left : left + 1])) else 3], columns)
+    layout.table.rate, layout.strays = to_number(rate[left]), "section"
     return True
 
 

@@ -14,7 +14,7 @@ from emgdl.io.limits import check_values
 from emgdl.io.table import Column, Table
 from emgdl.io.text_layout import BLANK, Layout, is_number
 
-_WORD = re.compile(r'[\s"]*(\*|(?!nan|inf)[^\W\d])', re.IGNORECASE)
+_WORD = re.compile(r'[\s",;]*(\*|(?!nan|inf)[^\W\d])', re.IGNORECASE)
 _SURELY_FILLED = frozenset("0123456789-")
 _MISSING = ["", "na", "n/a", "#n/a", "null", "none", "nan", "-nan"]
 _MOST_NOISE = 0.1
@@ -159,7 +159,7 @@ class Rows:
 def _grouped_thousands(values: np.ndarray) -> int | None:
     """The first row that looks like the 1,018 in '998, 1,018, 1,003, 987', which was read as a decimal fraction."""
     whole, size = values == values.round(), np.abs(values)
-    if whole.all() or np.mean(whole & (size >= 100)) < 0.1 or np.nanmax(size) >= 1000:
+    if whole.all() or np.count_nonzero(whole & (size >= 100)) < min(5, 0.1 * len(values)) or np.nanmax(size) >= 1000:
         return None
     rows = np.flatnonzero(~whole & ~np.isnan(values))
     thousands = 1000 * size[rows]

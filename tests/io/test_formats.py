@@ -177,3 +177,10 @@ def test_a_devices_export_after_editing(tmp_path, write, old, new):
     text = path.read_text().replace("Voltage,,", "Voltage,,,Notes")
     assert old in text
     np.testing.assert_array_equal(emgdl.read(writers.saved(path, text.replace(old, new))).signal, X)
+
+
+def test_a_vicon_table_that_starts_in_the_second_column(tmp_path):
+    path = writers.vicon(tmp_path, X, 200)
+    recording = emgdl.read(writers.saved(path, "".join(f",{line}\n" for line in path.read_text().splitlines())))
+    np.testing.assert_array_equal(recording.signal, X)
+    assert recording.rate == 200

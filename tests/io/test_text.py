@@ -93,9 +93,10 @@ def test_labels_come_from_a_column(tmp_path):
         ("a,b\n1,oops\n" + "1,2\n3,1\n" * 30, "line 2: 'oops'"),
         ("a,b,c\n#DIV/0!,2,3\n" + ROWS, "line 2: '#DIV/0!'"),
         ("a;b\n" + "998;3\n1,018;5\n" * 30, "line 3: 1.018.*thousands"),
+        ("a;b\n" + ("0;3\n" * 9 + "1,018;5\n" * 9 + "587;4\n") * 6, "line 11: 1.018.*thousands"),
         (CLEAN + "1,2,3,4\n" + ROWS, "line 62: 4 values"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_bad_file_is_named_with_its_cause(tmp_path, content, words):
     with pytest.raises(EmgdlError, match=rf"file\.csv.*{words}"):
