@@ -31,11 +31,12 @@ def evaluation(cohort, *more, **overrides):
     return baseline(cohort, *flags_of(NETWORK | overrides), *more)
 
 
-def start(*arguments, **environment):
+def start(*arguments, stdin=False, **environment):
     """In a process group of its own, as in a terminal."""
     return subprocess.Popen(
         [sys.executable, "-m", "emgdl", *map(str, arguments)],
         env=os.environ | environment,
+        stdin=subprocess.PIPE if stdin else None,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

@@ -68,6 +68,6 @@ def _scores(scores: list[dict[str, Any]]) -> list[str]:
     return [
         *("| " + " | ".join(str(cell).replace("|", "\\|") for cell in row) + " |" for row in rows),
         "",
-        "Scores are per window, as the mean over subjects. Where the recipe is scored, each fold trained a model of its "
-        "own without the scored recordings.",
+        "Scores are per window, as the mean over subjects. Where the recipe is scored, each fold trained a model of "
+        "its own without the scored recordings.",
     ]

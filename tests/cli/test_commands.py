@@ -124,7 +124,9 @@ def test_predict_checks_its_input(cli, cohort, saved_model, tmp_path):
     predict(signal[:4]).refused("x.csv has 4 channels")
     predict(np.vstack([signal, signal])).refused("x.csv has 16 channels")
     predict(signal[:, :50]).refused("x.csv", "fewer than one window")
-    predict(signal, "--rate", 1000).refused("1000 Hz")
+    assert "resampled to the model's 400 Hz" in (ran := predict(signal.repeat(2, 1), "--rate", 800)).err
+    assert pd.read_csv(io.StringIO(ran.out)).predicted.tolist() == ["pinch"] * 21
+    assert "volts for counts" in predict(signal * 1e-5).err and not predict(signal * 2).err
     predict(signal, "--out", "x.csv").refused("the recording itself")
     cli("predict", cohort, "x.csv").refused("not a saved model")
     cli("predict", saved_model, "gone.csv").refused("gone.csv")

@@ -1,7 +1,6 @@
 """Weights & Biases, with its real client, offline."""
 
 import json
-import struct
 import subprocess
 import sys
 from collections import defaultdict
@@ -10,28 +9,11 @@ from pathlib import Path
 import pytest
 from processes import NETWORK, evaluation
 from support import FOLDER
+from wandb_files import records_in
 
 import emgdl
 import emgdl.evaluation.fold_run
 from emgdl import EmgdlError
-
-_BLOCK, _HEADER = 32768, 7
-
-
-def records_in(path):
-    """The client's file is a LevelDB log of protocol buffers."""
-    from wandb.proto.wandb_internal_pb2 import Record
-
-    content, at, joined = path.read_bytes(), _HEADER, b""
-    while at + _HEADER <= len(content):
-        if (room := _BLOCK - at % _BLOCK) < _HEADER:
-            at += room
-            continue
-        _, length, kind = struct.unpack_from("<IHB", content, at)
-        joined, at = joined + content[at + _HEADER : at + _HEADER + length], at + _HEADER + length
-        if kind in (1, 4):
-            yield Record.FromString(joined)
-            joined = b""
 
 
 def offline_runs(folder):
