@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         Run,
         Status,
         Stream,
+        Verdict,
         calibrate,
         catalogue,
         compare,
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
         stream,
         sweep,
         train,
+        verdict,
     )
 
 __all__ = [
@@ -46,6 +48,7 @@ __all__ = [
     "Run",
     "Status",
     "Stream",
+    "Verdict",
     "__version__",
     "calibrate",
     "catalogue",
@@ -64,6 +67,7 @@ __all__ = [
     "stream",
     "sweep",
     "train",
+    "verdict",
 ]
 
 

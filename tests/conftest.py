@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import torch
 from hypothesis import settings
-from support import FOLDER, QUICK, write_cohort
+from support import FOLDER, QUICK, write_cohort, write_patients
 
 import emgdl
 from emgdl.cli import main
@@ -85,6 +85,12 @@ def slurm():
 def cohort(tmp_path_factory):
     """Four simulated people as CSV files: two days, three repetitions, six gestures."""
     return write_cohort(tmp_path_factory.mktemp("cohort"), subjects=4, repetitions=3, seconds=1.25, placement=0.3)
+
+
+@pytest.fixture(scope="session")
+def patients(tmp_path_factory):
+    """Nine simulated patients, three of each diagnosis, with two needle records each."""
+    return write_patients(tmp_path_factory.mktemp("patients"))
 
 
 @pytest.fixture

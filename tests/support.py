@@ -16,6 +16,7 @@ PATTERN = "{subject}/{session}/R_{repetition}_C_{label}.csv"
 RATE = 400
 FOLDER = {"pattern": PATTERN, "rate": RATE, "ring": True}
 FLAGS = ["--pattern", PATTERN, "--rate", RATE, "--ring"]
+PATIENTS = {"pattern": "{label}/{subject}/{repetition}.csv", "rate": 4000}
 QUICK = {"training.steps": 40, "model.hidden": 32}
 
 
@@ -44,6 +45,23 @@ def write_noise(folder, subjects="ab", sessions="1", repetitions=2, labels="xy",
                 for label in labels:
                     name = f"{subject}/{session}/R_{repetition}_C_{label}.csv"
                     write_csv(folder / name, rng.normal(size=(channels, samples)))
+    return folder
+
+
+def write_patients(folder, each=3, records=2, seconds=1.0, rate=4000):
+    """Needle records, laid out as `PATIENTS` says: spikes that are small and brief in myopathy, large in neuropathy."""
+    rng = np.random.default_rng(0)
+    kinds = {"healthy": (300, 1.5, 30), "myopathy": (120, 0.6, 80), "neuropathy": (1200, 2.5, 14)}
+    for label, (microvolts, width_ms, per_second) in kinds.items():
+        time = np.arange(-0.01 * rate, 0.01 * rate) / (rate * width_ms / 1000)
+        spike, samples = time * np.exp(0.5 - time**2 / 2), round(seconds * rate)
+        for patient in range(1, each + 1):
+            for record in range(1, records + 1):
+                firings = np.zeros(samples)
+                at = np.linspace(0, samples, round(per_second * seconds), endpoint=False)
+                firings[(at + rng.uniform(0, rate / per_second, len(at))).astype(int)] = rng.uniform(0.7, 1.3, len(at))
+                signal = microvolts * np.convolve(firings, spike, "same") + rng.normal(0, 4, samples)
+                write_csv(folder / label / f"{label[0]}{patient}" / f"{record}.csv", signal[None])
     return folder
 
 

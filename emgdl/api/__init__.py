@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from emgdl.api.inspecting import feature_table, inspect, recordings
     from emgdl.api.listing import catalogue
     from emgdl.api.live import record, stream
-    from emgdl.api.modelling import calibrate, predict, train
+    from emgdl.api.modelling import calibrate, predict, train, verdict
     from emgdl.api.opening import load
     from emgdl.api.publishing import Publication, export, publish
     from emgdl.api.running import Run, Status, status
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from emgdl.deploy.stream import Decision, Stream
     from emgdl.io.reader import read
     from emgdl.pipeline.model import EMGModel
+    from emgdl.pipeline.verdict import Verdict
 
 __all__ = [
     "Comparison",
@@ -29,6 +30,7 @@ __all__ = [
     "Run",
     "Status",
     "Stream",
+    "Verdict",
     "calibrate",
     "catalogue",
     "compare",
@@ -46,6 +48,7 @@ __all__ = [
     "stream",
     "sweep",
     "train",
+    "verdict",
 ]
 
 __getattr__ = lazy_names(
@@ -55,7 +58,7 @@ __getattr__ = lazy_names(
         "emgdl.api.running": ["Run", "Status", "status"],
         "emgdl.api.inspecting": ["feature_table", "inspect", "recordings"],
         "emgdl.api.listing": ["catalogue"],
-        "emgdl.api.modelling": ["calibrate", "predict", "train"],
+        "emgdl.api.modelling": ["calibrate", "predict", "train", "verdict"],
         "emgdl.api.live": ["record", "stream"],
         "emgdl.api.publishing": ["Publication", "export", "publish"],
         "emgdl.deploy.stream": ["Decision", "Stream"],
@@ -65,5 +68,6 @@ __getattr__ = lazy_names(
         "emgdl.core.recording": ["Recording"],
         "emgdl.io.reader": ["read"],
         "emgdl.pipeline.model": ["EMGModel"],
+        "emgdl.pipeline.verdict": ["Verdict"],
     },
 )

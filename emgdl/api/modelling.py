@@ -28,6 +28,7 @@ from emgdl.models.own import Network
 from emgdl.pipeline.intake import remember
 from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.storage import check_vacant, save_model
+from emgdl.pipeline.verdict import Verdict
 from emgdl.training.fit import fit_model
 from emgdl.training.transfer import dataset_like
 
@@ -123,6 +124,7 @@ def predict(
     """One row per window, with `start_s`, `predicted` and `confidence`; also written to the CSV file `out`.
 
     A Bayesian network can add the `uncertainty` of its outputs.
+    The table's `attrs["verdict"]` is the `Verdict` on the whole recording.
     """
     target = check_output(out, signal)
     model = own_copy(model)
@@ -141,8 +143,21 @@ def predict(
     )
     if uncertainty:
         table["uncertainty"] = np.concatenate([model.uncertainty(part) for _, part in stretches]).astype(float).round(6)
+    if len(table):
+        table.attrs["verdict"] = Verdict.of(probabilities, model.classes, " ".join(model.origin.notes))
     write_table(table, target)
     return table
+
+
+def verdict(model: Model, signal: Signal, **options: Any) -> Verdict:
+    """One class for the whole recording, with its confidence. The `options` are those of `predict`."""
+    table = predict(model, signal, **options)
+    require(
+        "verdict" in table.attrs,
+        "There is no verdict, because the model put no window of the recording into a class. Use a classifier, and a "
+        "recording with a contraction in it.",
+    )
+    return table.attrs["verdict"]
 
 
 def _is_recorded_folder(source: Signal) -> bool:

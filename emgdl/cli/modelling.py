@@ -1,5 +1,6 @@
 """`emgdl train`, `calibrate` and `predict`."""
 
+import sys
 from typing import Any
 
 from emgdl import api
@@ -27,6 +28,7 @@ def declare(command: Declare) -> None:
     predict.add_argument("signal", metavar="FILE", help="the recording")
     predict.add_argument("--out", metavar="CSV", help="where to write the table (default: standard output)")
     predict.add_argument("--uncertainty", action="store_true", help="add a Bayesian network's error bar")
+    predict.add_argument("--verdict", action="store_true", help="print one class for the whole recording instead")
     add_file_flags(predict)
 
 
@@ -45,5 +47,12 @@ def _calibrate(**flags: Any) -> None:
     print(f"Model: {flags['out']}")
 
 
-def _predict(**flags: Any) -> None:
-    show_table(api.predict(**flags), flags.get("out"))
+def _predict(model: str, verdict: bool = False, **flags: Any) -> None:
+    loaded = api.load(model)
+    if verdict:
+        print(api.verdict(loaded, **flags))
+        return
+    show_table(table := api.predict(loaded, **flags), flags.get("out"))
+    if loaded.origin.data.get("label_per_subject") and "verdict" in table.attrs:
+        # Where the table goes to standard output, nothing else may.
+        print(table.attrs["verdict"], file=sys.stdout if "out" in flags else sys.stderr)

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ from emgdl.core.names import natural_order
 from emgdl.core.recording import Recording, WindowSpec, channel_order, numbered_channels
 from emgdl.data.cache import cached_array, digest_of
 from emgdl.data.copies import Fingerprint, find_copies, fingerprint
-from emgdl.data.entries import Entry, choose_entries, entry_of
+from emgdl.data.entries import Entry, choose_entries, entry_of, label_per_subject
 from emgdl.data.findings import Flaws, add_flaws, note_messages, overview
 from emgdl.data.source import FileSource, SimulatedSource, open_source
 from emgdl.data.spec import DataSpec
@@ -21,6 +21,8 @@ from emgdl.dsp.windows import window_starts
 
 _REST_NAMES = ("rest", "neutral", "relax", "relaxed", "idle", "no_motion", "nomotion", "no_movement")
 _COPY = "a copy of "
+_FLAWED = {"flat": "flat", "clipped": "clipped", "mains": "mostly mains hum"}
+RESEARCH_ONLY = "This is a research tool and no medical device. Do not use it to diagnose or treat anyone."
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +66,15 @@ class Dataset:
         usual = (name for name in self.classes if name.casefold().replace(" ", "_").replace("-", "_") in _REST_NAMES)
         return self.spec.rest if self.spec.rest in self.classes else next(usual, None)
 
+    @cached_property
+    def label_per_subject(self) -> bool:
+        return label_per_subject(self.entries)
+
+    @property
+    def notes(self) -> list[str]:
+        """The limits that a report and a model card must state."""
+        return [RESEARCH_ONLY] * self.label_per_subject + self.spec.notes
+
     def summary(self) -> str:
         """One line about what is there."""
         return overview(self.spec.name, self.entries, sum(e.samples for e in self.entries) / self.window.rate)
@@ -89,6 +100,7 @@ def load_dataset(spec: DataSpec, window_ms: float | None = None, step_ms: float 
     window = WindowSpec.from_ms(facts["rate"], len(facts["channel_names"]), *asked, spec.ring)
     found = [Entry(**entry) for entry in facts["entries"]]
     chosen, classes = choose_entries(spec, found)
+    chosen = [_with_flaw(entry, spec, facts["flaws"], window.channels) for entry in chosen]
     dropped = _find_unusable(chosen, window, facts["fingerprints"], rows.T)
     entries = [entry for entry in chosen if entry.name not in dropped]
     left = {entry.label for entry in entries}
@@ -143,6 +155,12 @@ def _check_alike(first_name: str, first: Recording, name: str, recording: Record
         f"{name} is sampled at {recording.rate:g} Hz, but {first_name} at {first.rate:g} Hz. "
         "Narrow --pattern to one rate, or give the true one with --rate.",
     )
+
+
+def _with_flaw(entry: Entry, spec: DataSpec, flaws: Flaws, channels: int) -> Entry:
+    """A flaw of `drop_flaws` counts as a fault where every channel has it."""
+    kind = next((kind for kind in spec.drop_flaws if len(flaws.get(kind, {}).get(entry.name, [])) == channels), None)
+    return entry if entry.fault or kind is None else replace(entry, fault=f"{_FLAWED[kind]} on every channel")
 
 
 def _find_unusable(

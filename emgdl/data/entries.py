@@ -1,6 +1,7 @@
 """The index of a data set: an entry for each recording, and the choice of subjects, sessions and classes among them."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,6 +38,12 @@ def entry_of(found: Found, signal: np.ndarray, start: int) -> Entry:
 def choose_entries(spec: DataSpec, entries: list[Entry]) -> tuple[list[Entry], list[str]]:
     """The entries that count, under their classes' names; and those names in order."""
     return _choose_classes(spec, _choose_sessions(spec, _choose_subjects(spec, entries)))
+
+
+def label_per_subject(entries: Sequence[Entry]) -> bool:
+    """Whether the label belongs to the subject, as a diagnosis does to a patient: there are several, with one each."""
+    subjects = {entry.subject for entry in entries}
+    return 1 < len(subjects) == len({(entry.subject, entry.label) for entry in entries})
 
 
 def _fault(signal: np.ndarray) -> str | None:

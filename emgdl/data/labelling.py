@@ -77,8 +77,13 @@ class Labeller:
         return replace(whole, target=labels, warnings=(*whole.warnings, *intervals.notes, *notes))
 
 
-def labelled_runs(name: str, whole: Recording, trim_ms: float) -> list[Run]:
-    """Each run of one label within one trial, less `trim_ms` at either end."""
+def labelled_runs(name: str, whole: Recording, trim_ms: float, samples: list[int] | None = None) -> list[Run]:
+    """Each run of one label within one trial, less `trim_ms` at either end. Only the range of `samples` counts."""
+    first, last = samples or (0, whole.samples)
+    require(
+        samples is None or first < whole.samples,
+        f"{name} has {whole.samples} samples, and 'samples' begins at {first}. Lower that, or exclude the file.",
+    )
     labels, trim = whole.target, round(trim_ms * whole.rate / 1000)
     changes = (np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist() if isinstance(labels, np.ndarray) else []
     require(
@@ -86,8 +91,8 @@ def labelled_runs(name: str, whole: Recording, trim_ms: float) -> list[Run]:
         f"The labels of {name} change {len(changes)} times in {whole.samples} samples, as a signal would. "
         "Give --label-column the column of classes.",
     )
-    runs = []
-    for start, stop in pairwise(sorted({0, *changes, *whole.trials, whole.samples})):
+    runs, edges = [], {min(max(edge, first), last) for edge in (0, *changes, *whole.trials, whole.samples)}
+    for start, stop in pairwise(sorted(edges)):
         label = labels[start] if isinstance(labels, np.ndarray) else labels
         if label and stop - start > 2 * trim:
             inside = [gap for gap in whole.gaps if start + trim < gap < stop - trim]

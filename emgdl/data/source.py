@@ -1,13 +1,14 @@
 """Turns a data set's description into its recordings, read from files or simulated."""
 
 import functools
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from emgdl.core.errors import EmgdlError, some, warn
+from emgdl.core.errors import EmgdlError, some, unknown, warn
 from emgdl.core.progress import track
 from emgdl.core.recording import Recording
 from emgdl.data.cache import file_digest
@@ -66,7 +67,7 @@ class FileSource:
             check_size(path := self._root / name)
             table = self._labeller.table_for(name, fields)
             contents.append((name, fields, [digest(file) for file in (path, *companions(path), table) if file]))
-        return [contents, spec.reader, spec.rate, spec.trim_ms, spec.first_labels]
+        return [contents, spec.reader, spec.rate, spec.trim_ms, spec.first_labels, spec.samples]
 
     def __iter__(self) -> Iterator[Found]:
         seen: Counter[tuple[Any, ...]] = Counter()
@@ -75,7 +76,7 @@ class FileSource:
             try:
                 whole = read_file(self._root / name, self._spec.reader, self._spec.rate, like=like)
                 whole = self._labeller.labelled(name, fields, whole, required=not self._lenient)
-                runs = labelled_runs(name, whole, self._spec.trim_ms or 0)
+                runs = labelled_runs(name, whole, self._spec.trim_ms or 0, self._spec.samples)
             except EmgdlError as error:
                 if not self._lenient:
                     raise
@@ -111,6 +112,15 @@ def _locate(spec: DataSpec) -> Path:
     return root
 
 
+def _with_subject(spec: DataSpec, fields: dict[str, str]) -> dict[str, str]:
+    if spec.subject_name is None:
+        return fields
+    for name in re.findall(r"{(\w+)}", spec.subject_name):
+        if name not in fields:
+            raise unknown("field in 'subject_name'", f"{{{name}}}", [f"{{{known}}}" for known in fields])
+    return fields | {"subject": re.sub(r"{(\w+)}", lambda field: fields[field[1]], spec.subject_name)}
+
+
 def _match_files(spec: DataSpec, root: Path) -> dict[str, dict[str, str]]:
     labels = [] if spec.label_column else list(spec.labels)
     pattern = Pattern(spec.pattern or "", labels)
@@ -121,8 +131,9 @@ def _match_files(spec: DataSpec, root: Path) -> dict[str, dict[str, str]]:
     unmatched = defaultdict(list)
     for name in names:
         if (fields := pattern.match(name)) is not None:
-            files[name] = fields
+            files[name] = _with_subject(spec, fields)
         elif training_only and (fields := training_only.match(name)) is not None:
+            fields = _with_subject(spec, fields)
             # The same name can be another person here.
             files[name] = {**fields, "subject": _TRAINING_ONLY_PREFIX + fields.get("subject", ""), "training_only": ""}
         else:

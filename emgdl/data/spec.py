@@ -3,12 +3,12 @@
 import shlex
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, Literal, TypedDict
 
 from emgdl.core.errors import EmgdlError, require, unknown
 from emgdl.core.files import StrPath, data_home, find_yaml, read_yaml, shipped, to_yaml, write_text
 from emgdl.core.names import Names, split_names
-from emgdl.core.options import Amount, Positive, resolve_options
+from emgdl.core.options import Amount, Positive, Whole, resolve_options
 from emgdl.data.download import Download
 from emgdl.data.proposal import bids_pattern, propose_pattern
 from emgdl.data.simulator import Cohort
@@ -46,11 +46,15 @@ class DataSpec:
     name: str
     description: str = ""
     credit: str = ""
+    notes: list[str] = field(default_factory=list)
     root: str | None = None
     folder: str | None = None
     pattern: str | None = None
     training_only_pattern: str | None = None
+    subject_name: str | None = None
     exclude: list[str] = field(default_factory=list)
+    samples: list[Whole] | None = None
+    drop_flaws: list[Literal["flat", "clipped", "mains"]] = field(default_factory=list)
     reader: dict[str, Any] = field(default_factory=dict)
     rate: Positive | None = None
     ring: bool = False
@@ -113,6 +117,10 @@ def load_spec(data: StrPath, options: DataOptions, *, accept_proposal: bool = Fa
     require(
         spec.intervals is None or spec.label_column is None,
         "Labels come from --label-column or from --intervals, not from both. Leave one out.",
+    )
+    require(
+        spec.samples is None or (len(spec.samples) == 2 and spec.samples[0] < spec.samples[1]),
+        f"'samples' cannot be {spec.samples}. Give the first sample to use and the first not to, as in [20, 245000].",
     )
     if spec.pattern is not None or spec.simulate is not None:
         return spec

@@ -10,6 +10,7 @@ import numpy as np
 from emgdl.core.errors import EmgdlError, require, some, unknown, warn
 from emgdl.core.names import natural_order
 from emgdl.data.dataset import Dataset, Entry
+from emgdl.data.entries import label_per_subject
 from emgdl.data.windowset import WindowSet
 
 PARTS = ("train", "validation", "calibration", "test")
@@ -36,6 +37,12 @@ class Fold:
             return everything[np.isin(self.window_parts, parts)]
         return everything.within([entry for part in parts for entry in getattr(self, part)])
 
+    @property
+    def shares_subjects(self) -> bool:
+        """Whether a scored subject is trained or validated on too."""
+        known = {entry.subject for entry in (*self.train, *self.validation)}
+        return any(entry.subject in known for entry in self.test)
+
     def names(self) -> dict[str, list[str]]:
         return {part: [entry.name for entry in getattr(self, part)] for part in PARTS}
 
@@ -48,6 +55,7 @@ class Protocol:
     words: str
     needs: str
     leaks: bool = False
+    words_for_patients: str | None = None
 
 
 def make_folds(dataset: Dataset, protocol: str, seed: int, trains: bool = True) -> list[Fold]:
@@ -62,13 +70,34 @@ def make_folds(dataset: Dataset, protocol: str, seed: int, trains: bool = True) 
             f"({some(subjects)}) and {len(dataset.sessions)} session(s) ({some(dataset.sessions)}). Check the fields "
             f"of --pattern, or choose another --protocol: {', '.join(name for name in PROTOCOLS if name != protocol)}."
         )
+    if trains and dataset.label_per_subject:
+        _check_patients(dataset, protocol, folds)
     tested = {entry.subject for fold in folds for entry in fold.test}
     if unscored := [subject for subject in subjects if subject not in tested]:
-        warn(f"Not scored, because '{protocol}' needs {chosen.needs}: {some(unscored, 8)}.")
+        mixed = len({entry.subject for entry in folds[0].test}) > 1
+        cause = "nothing of theirs falls into the test part" if mixed else f"'{protocol}' needs {chosen.needs}"
+        warn(f"Not scored, because {cause}: {some(unscored, 8)}.")
     for fold in folds if trains else ():
         if unseen := _labels(fold.test) - _labels(fold.train) - _labels(fold.validation):
             warn(f"Fold {fold.name} is scored on classes that it never trains on: {some(sorted(unseen))}.")
     return folds
+
+
+def _check_patients(dataset: Dataset, protocol: str, folds: list[Fold]) -> None:
+    """Refuses folds whose score would be all or nothing, whatever the model learnt."""
+    name, trained = dataset.spec.name, [_labels(fold.train) | _labels(fold.validation) for fold in folds]
+    require(
+        any(_labels(fold.test) & own for fold, own in zip(folds, trained, strict=True)),
+        f"'{name}' has one subject for each class, and '{protocol}' needs two: one to train on and one to score. "
+        "Add subjects, or try the software with --protocol random-windows, whose score says nothing about new ones.",
+    )
+    for fold, own in zip(folds, trained, strict=True):
+        remedy = "Choose --protocol loso" if fold.shares_subjects else "Add subjects, or choose other --classes"
+        require(
+            len(own) > 1,
+            f"Each subject of '{name}' has one class, so fold {fold.name} of '{protocol}' would train on {some(own)} "
+            f"alone, and it needs two classes. {remedy}.",
+        )
 
 
 def find_protocol(name: str) -> Protocol:
@@ -87,7 +116,16 @@ def first_repetitions(entries: Sequence[Entry], count: Callable[[int], int]) -> 
 
 
 def hold_out_validation(entries: Sequence[Entry], rng: np.random.Generator) -> tuple[list[Entry], list[Entry]]:
-    """Train and validation parts: whole subjects if there are several, else each class's last repetitions."""
+    """Train and validation parts: whole subjects if there are several, else each class's last repetitions.
+
+    Where the label belongs to the subject, each class gives its share of them.
+    """
+    if label_per_subject(entries):
+        held: set[str] = set()
+        for group in _grouped(entries, lambda entry: entry.label).values():
+            own = natural_order(entry.subject for entry in group)
+            held.update(rng.permutation(own)[: min(len(own) - 1, max(1, round(_VALIDATION_SHARE * len(own))))])
+        return _divide(entries, lambda entry: entry.subject not in held)
     subjects = natural_order(entry.subject for entry in entries)
     if len(subjects) > 1:
         wanted = max(1, round(_VALIDATION_SHARE * len(subjects)))
@@ -199,6 +237,8 @@ PROTOCOLS = {
         "(or, with one session, their first repetition) is set aside for calibration and never scored; their other "
         "recordings are scored.",
         "at least two subjects",
+        words_for_patients="Each patient is left out in turn, and all of their recordings are scored. The model trains "
+        "on everyone else; whole patients of each class make the validation part.",
     ),
     "cross-session": Protocol(
         _cross_session,

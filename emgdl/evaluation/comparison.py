@@ -30,7 +30,12 @@ class _Finished:
         return self.results["data"]["window_ms"], self.results["data"]["step_ms"]
 
     def scores(self, level: str, metric: str) -> dict[str, float]:
-        return {row["subject"]: row[metric] for row in self.results["scores"][level]["subjects"]}
+        rows = self.results["scores"][level]["subjects"]
+        require(
+            all(metric in row for row in rows),
+            f"{self.folder / 'results.json'} has no {metric}. Remove it, and run 'emgdl status {self.folder}'.",
+        )
+        return {row["subject"]: row[metric] for row in rows}
 
 
 def compare_runs(

@@ -26,6 +26,7 @@ class Metric:
 METRICS = {
     "accuracy": Metric("accuracy, %"),
     "balanced_accuracy": Metric("balanced accuracy, %"),
+    "recording_accuracy": Metric("accuracy of recordings, %"),
     "macro_f1": Metric("macro F1, %"),
     "calibration_error": Metric("calibration error, %", sign=-1),
 }
@@ -50,6 +51,20 @@ class Scored:
     def predicted(self) -> np.ndarray:
         return self.probabilities.argmax(1)
 
+    def by_recording(self) -> "Scored":
+        """A row for each recording: the mean of its windows' probabilities."""
+        firsts, sizes = np.unique(self.first, return_counts=True)
+        means = np.add.reduceat(self.probabilities, firsts, dtype=float) / sizes[:, None]
+        return Scored(means, self.labels[firsts], np.arange(len(firsts)))
+
+    def as_one(self) -> "Scored":
+        """One row for a subject with one label. Each recording weighs the same, however long it is."""
+        return Scored(self.by_recording().probabilities.mean(0, keepdims=True), self.labels[:1], self.first[:1])
+
+    @property
+    def accuracy(self) -> float:
+        return float((self.predicted == self.labels).mean())
+
     def confusion(self) -> np.ndarray:
         """Counts of windows, true class x predicted class."""
         classes = self.probabilities.shape[1]
@@ -58,13 +73,12 @@ class Scored:
 
 def subject_scores(scored: Scored, rest: int | None, step_ms: float) -> dict[str, Any]:
     confusion = scored.confusion()
-    hits, true, claimed = confusion.diagonal(), confusion.sum(1), confusion.sum(0)
-    present, involved = true > 0, true + claimed > 0
+    hits, true = confusion.diagonal(), confusion.sum(1)
     return {
         "windows": int(true.sum()),
         "accuracy": float(hits.sum() / true.sum()),
-        "balanced_accuracy": float((hits[present] / true[present]).mean()),
-        "macro_f1": float((2 * hits[involved] / (true + claimed)[involved]).mean()),
+        "recording_accuracy": scored.by_recording().accuracy,
+        **class_means(confusion),
         "calibration_error": calibration_error(scored),
         "false_activation_rate": float(1 - hits[rest] / true[rest]) if rest is not None and true[rest] else None,
         "voting": [
@@ -76,6 +90,15 @@ def subject_scores(scored: Scored, rest: int | None, step_ms: float) -> dict[str
             for votes in VOTES
         ],
         "rejection": [rejection(scored, threshold, rest, step_ms) for threshold in THRESHOLDS],
+    }
+
+
+def class_means(confusion: np.ndarray) -> dict[str, float]:
+    hits, true, claimed = confusion.diagonal(), confusion.sum(1), confusion.sum(0)
+    present, involved = true > 0, true + claimed > 0
+    return {
+        "balanced_accuracy": float((hits[present] / true[present]).mean()),
+        "macro_f1": float((2 * hits[involved] / (true + claimed)[involved]).mean()),
     }
 
 

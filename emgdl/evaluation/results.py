@@ -16,6 +16,7 @@ from emgdl.core.tables import for_spreadsheets
 from emgdl.core.version import __version__
 from emgdl.data.splits import PARTS, find_protocol
 from emgdl.data.windowset import WindowSet
+from emgdl.evaluation.diagnosis import across_patients, diagnosis_scores
 from emgdl.evaluation.fold_run import SNRS_DB, FoldOutput
 from emgdl.evaluation.metrics import Scored, mean_over_subjects, spread_and_interval, subject_scores
 from emgdl.evaluation.plan import FORMAT_VERSION, Plan
@@ -30,9 +31,11 @@ def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput]
     windows = [own.dataset.window for own in plans.values()]
     shapes = {(window.window_ms, window.step_ms, window.channels) for window in windows}
     protocol = find_protocol(settings.protocol)
+    both_sides = dataset.label_per_subject and any(fold.shares_subjects for fold in plan.folds.values())
     caveats = {
         "simulated data": dataset.simulated,
         "leaks on purpose": protocol.leaks,
+        "the same patients on both sides": both_sides,
         "offline: uses later samples": any(own.settings.recipe.offline for own in plans.values()),
         "each fold chose its own window or channels": len(shapes) > 1,
         f"only {len(plan.folds)} of {plan.fold_count} folds": len(plan.folds) < plan.fold_count,
@@ -48,11 +51,14 @@ def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput]
         "protocol": settings.protocol,
         "simulated": dataset.simulated,
         "leaks": protocol.leaks,
+        "patients_on_both_sides": both_sides,
         "complete": len(plan.folds) == plan.fold_count,
         "caveats": [words for words, applies in caveats.items() if applies] + plan.caveats,
         "data": {
             "name": dataset.spec.name,
             "credit": dataset.spec.credit,
+            "notes": dataset.notes,
+            "label_per_subject": dataset.label_per_subject,
             "subjects": len({entry.subject for entry in dataset.entries}),
             "recordings": len(dataset.entries),
             "channels": windows[0].channels,
@@ -91,12 +97,14 @@ def _scores(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput], 
     facts = {plan.folds[index].name: output.facts["levels"][level] for index, output in outputs.items()}
     rows = {subject: subject_scores(own, rest, mean_over_subjects(steps[subject])) for subject, own in scored.items()}
     for subject, row in rows.items():
+        row["subject_accuracy"] = scored[subject].as_one().accuracy if dataset.label_per_subject else None
         noisy = mean_over_subjects([fold["noise"].get(subject) for fold in facts.values()])
         row["noise"] = [{"snr_db": snr, "accuracy": value} for snr, value in zip(SNRS_DB, noisy, strict=True)]
     worst = min(rows, key=lambda subject: rows[subject]["accuracy"])
     spread, interval = spread_and_interval([row["accuracy"] for row in rows.values()])
     return mean_over_subjects(list(rows.values())) | {
         "windows": sum(row["windows"] for row in rows.values()),
+        **(across_patients(scored) if dataset.label_per_subject else {}),
         "accuracy_std": spread,
         "accuracy_ci95": interval,
         "worst_subject": {"subject": worst, "accuracy": rows[worst]["accuracy"]},
@@ -104,6 +112,7 @@ def _scores(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput], 
         "calibration_notes": {name: fold["note"] for name, fold in facts.items() if fold["note"]},
         "kept_uncalibrated": [name for name, fold in facts.items() if fold["note"] and not fold["calibrated"]],
         "confusion": np.sum([own.confusion() for own in scored.values()], axis=0).tolist(),
+        "diagnosis": diagnosis_scores(scored, dataset.classes) if dataset.label_per_subject else None,
         "subjects": [{"subject": subject, **row} for subject, row in rows.items()],
     }
 

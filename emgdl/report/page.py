@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from emgdl.core.files import write_text
 from emgdl.data.splits import find_protocol
 from emgdl.report import plots, text
+from emgdl.report.diagnosis import roc_curves
 
 
 def write_report(results: dict[str, Any], path: Path) -> None:
@@ -19,12 +20,14 @@ def write_report(results: dict[str, Any], path: Path) -> None:
         loader=jinja2.PackageLoader("emgdl.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     pages.filters.update(percent=text.percent, interval=text.interval, embedded=_embedded)
+    protocol, by_patient = find_protocol(results["protocol"]), results["data"].get("label_per_subject")
     page = pages.get_template("report.html.jinja").render(
         results=results,
         headline=text.headline(results),
         caveats=text.caveats(results),
-        split_words=find_protocol(results["protocol"]).words,
+        split_words=(by_patient and protocol.words_for_patients) or protocol.words,
         plots=plots,
+        roc_curves=roc_curves,
     )
     write_text(path, page)
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from emgdl.report.text import caveats
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
-_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
 Results = dict[str, Any]
 
 
@@ -57,8 +57,8 @@ def training_curves(results: Results) -> Figure:
     figure, panels = _figure(results, (10, 3), 2)
     for axes, measure, factor in zip(panels, ("loss", "accuracy"), (1, 100), strict=True):
         for key, label, colour in (
-            (measure, "training", _COLOURS[0]),
-            (f"validation_{measure}", "validation", _COLOURS[1]),
+            (measure, "training", COLOURS[0]),
+            (f"validation_{measure}", "validation", COLOURS[1]),
         ):
             curves = [fold["curves"] for fold in results["folds"] if fold["curves"] and key in fold["curves"][0]]
             for at, rows in enumerate(curves):
@@ -73,7 +73,7 @@ def effective_parameters(results: Results) -> Figure:
     figure, (axes,) = _figure(results, (4.8, 3))
     for fold in results["folds"]:
         axes.plot(
-            *zip(*((row["step"], row["gamma"]) for row in fold["curves"]), strict=True), color=_COLOURS[0], alpha=0.5
+            *zip(*((row["step"], row["gamma"]) for row in fold["curves"]), strict=True), color=COLOURS[0], alpha=0.5
         )
     axes.set(xlabel="epoch", ylabel="effective parameters, gamma", ylim=(0, None))
     return figure
@@ -139,7 +139,7 @@ def _figure(results: Results, size: tuple[float, float], panels: int = 1) -> tup
 
 
 def _levels(results: Results) -> list[tuple[str, dict[str, Any], str]]:
-    return [(level, results["scores"][level], colour) for level, colour in zip(results["scores"], cycle(_COLOURS))]
+    return [(level, results["scores"][level], colour) for level, colour in zip(results["scores"], cycle(COLOURS))]
 
 
 def literal(name: str) -> str:

@@ -52,7 +52,7 @@ def new_model(recipe: Recipe, dataset: Dataset, seed: int) -> EMGModel:
             dataset.source_rate,
             dataset.window,
             dataset.classes,
-            Origin({}, dataset.channel_names, reader, seed),
+            Origin({}, dataset.channel_names, reader, seed, notes=dataset.notes),
             find_network(recipe.model["name"]) if is_own(recipe.model) else None,
         )
     if not isinstance(trainer := TRAINERS.build(recipe.training), OwnFit):
@@ -99,6 +99,7 @@ def _described(train: WindowSet) -> dict[str, Any]:
         "name": dataset.spec.name,
         "credit": dataset.spec.credit,
         "simulated": dataset.simulated,
+        "label_per_subject": dataset.label_per_subject,
         "subjects": int(train.groups("subject").max() + 1),
         "recordings": len(set(train.recordings)),
         "windows": len(train),
