@@ -25,7 +25,7 @@ def diagnosis_scores(patients: Mapping[str, Scored], classes: Sequence[str]) -> 
             {
                 "subject": subject,
                 "label": classes[label],
-                "predicted": classes[whole.argmax()],
+                "predicted": classes[int(whole.argmax())],
                 "confidence": float(whole.max()),
                 "probabilities": whole[0].tolist(),
                 "recordings": len(each),
