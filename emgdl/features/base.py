@@ -22,6 +22,7 @@ REPRESENTATIONS = Registry(
         "dwt": "emgdl.features.dwt:DWT",
         "wavelet-packets": "emgdl.features.dwt:WaveletPackets",
         "spectral-covariance": "emgdl.features.covariance:SpectralCovariance",
+        "needle": "emgdl.features.needle:Needle",
     },
 )
 

@@ -16,6 +16,7 @@ MODELS = Registry(
     "model",
     {
         "lda": "emgdl.models.lda:LDA",
+        "logistic": "emgdl.models.logistic:Logistic",
         "knn": "emgdl.models.knn:KNN",
         "svm": "emgdl.models.svm:SVM",
         "forest": "emgdl.models.forest:Forest",

@@ -31,6 +31,7 @@ TRAINERS = Registry(
         "momentum": "emgdl.training.least_squares:Momentum",
         "own": "emgdl.training.task:OwnFit",
         "closed-form": "emgdl.training.task:OwnFit",
+        "cross-validated": "emgdl.training.cross_validated:CrossValidated",
     },
 )
 

@@ -202,7 +202,9 @@ def small(tmp_path_factory):
 def test_each_shipped_sweep_runs_with_all_of_its_values_but_little_training(small, cli, monkeypatch, name):
     monkeypatch.setattr("emgdl.api.running.save_figure", lambda figure, path: figure.draw_without_rendering())
     file, rate = read_yaml(shipped("configs/sweeps")[name]), 2000
-    reduced = {"training.epochs" if name.startswith(("features17", "moments")) else "training.steps": 1}
+    reduced = {
+        "training.epochs" if name.startswith(("features17", "moments", "needle-networks")) else "training.steps": 1
+    }
     if name == "channels":
         reduced = {}
     elif name.startswith("wavelet"):

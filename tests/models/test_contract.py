@@ -13,6 +13,7 @@ SHORT = {"training.steps": 60, "training.batch_size": 48, "atlas": None, "unlabe
 # For each model, a recipe that has it.
 RECIPES = {
     "lda": ("lda", {}),
+    "logistic": ("lda", {"model.name": "logistic"}),
     "knn": ("knn", {}),
     "svm": ("svm", {}),
     "forest": ("forest", {"model.trees": 10}),

@@ -1,0 +1,82 @@
+"""Chooses a network's options by cross-validation inside the training part, for data with too few people to spare."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from emgdl.core.errors import require, warn
+from emgdl.core.options import Count
+from emgdl.core.registry import Part
+from emgdl.data.windowset import WindowSet
+from emgdl.models.own import is_own
+from emgdl.models.registry import MODELS, build_network
+from emgdl.pipeline.model import EMGModel
+from emgdl.training.task import Curves, OwnFit, Task
+
+Split = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CrossValidated(OwnFit):
+    """`choices` maps options of a network that fits itself to the values to try. The best go into the model's recipe.
+
+    Best is the least cross-entropy of the recordings' mean probabilities, with every class weighing the same.
+    """
+
+    choices: dict[str, list[Any]]
+    folds: Count = 5
+
+    def check(self, model: EMGModel) -> None:
+        super().check(model)
+        require(not is_own(model.recipe.model), "'cross-validated' takes a built-in model. Set training.name to 'own'.")
+        require(self.folds > 1, "training.folds cannot be 1. Give 2 or more.")
+        require(bool(self._candidates(model)), "An option in training.choices has no value. Give it some.")
+
+    def fit(self, task: Task) -> Curves:
+        model, candidates = task.model, self._candidates(task.model)
+        if splits := _splits(task.train, self.folds):
+            x = torch.cat([batch for batch, _ in task.scaled_batches(task.train)])
+            chosen = min(candidates, key=lambda part: _loss(model, part, x, task.train, splits))
+            model.recipe, model.network = replace(model.recipe, model=chosen), _network(model, chosen)
+        else:
+            warn(f"Too few recordings to choose {', '.join(self.choices)} by, so the recipe's own values are used.")
+        return super().fit(task)
+
+    def _candidates(self, model: EMGModel) -> list[Part]:
+        combinations = (dict(zip(self.choices, values, strict=True)) for values in product(*self.choices.values()))
+        return [MODELS.resolve(model.recipe.model | options, "training.choices") for options in combinations]
+
+
+def _splits(train: WindowSet, folds: int) -> list[Split]:
+    """Of whole subjects, or where there is only one, of whole recordings. Each trains on every class."""
+    from sklearn.model_selection import StratifiedGroupKFold
+
+    labels, subjects = train.labels, train.groups("subject")
+    groups = subjects if subjects.any() else train.recordings
+    if (count := min(folds, len(set(groups)), *np.unique(labels, return_counts=True)[1])) < 2:
+        return []
+    splits = StratifiedGroupKFold(count).split(labels, labels, groups)
+    return [(known, held) for known, held in splits if len(held) and set(labels[known]) == set(labels)]
+
+
+def _network(model: EMGModel, part: Part) -> nn.Module:
+    ring = model.window.ring and model.recipe.reduction is None
+    return build_network(part, model.inputs.shape, len(model.trained_classes), ring)
+
+
+def _loss(model: EMGModel, part: Part, x: Tensor, train: WindowSet, splits: list[Split]) -> float:
+    import pandas as pd
+
+    labels, held_out = torch.from_numpy(train.labels), []
+    for known, held in splits:
+        network = _network(model, part)
+        network.fit([(x[known], labels[known])])  # type: ignore[operator]
+        with torch.no_grad():
+            right = network.eval()(x[held]).softmax(1).gather(1, labels[held, None])[:, 0].numpy()
+        held_out.append(pd.Series(right, [train.labels[held], train.recordings[held]]))
+    by_recording = pd.concat(held_out).groupby(level=[0, 1]).mean()
+    return -float(np.log(by_recording + 1e-9).groupby(level=0).mean().mean())
