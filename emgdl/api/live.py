@@ -15,7 +15,7 @@ from emgdl.core.options import resolve_options
 from emgdl.core.recording import check_rate
 from emgdl.deploy.recorder import Routine, Session, check_name, record_session
 from emgdl.deploy.sources import Lines, is_live, live_bytes, replayed
-from emgdl.deploy.stream import Decision, Stream
+from emgdl.deploy.stream import Decision, Estimate, Stream
 from emgdl.io.reader import read
 
 
@@ -32,7 +32,7 @@ def stream(
     onset: bool | Mapping[str, Any] = False,
     baud: int = 115200,
     speed: float = 1.0,
-) -> Generator[Decision, None, None]:
+) -> Generator[Decision | Estimate, None, None]:
     """Yields decisions as they come. `source` is '-' for standard input, a serial port, or a file.
 
     A file is replayed at `speed` times real time. `votes`, `reject` and `onset` are those of `Stream`.

@@ -84,7 +84,7 @@ def parent_and_recipe(
     }
     chosen = changed_recipe(asdict(parent.recipe), changes) if recipe is None else load_recipe(recipe, changes)
     require(
-        round((chosen.window_ms or 0) * window.rate / 1000) == window.length,
+        round((chosen.window_ms or 0) * window.rate / 1000) == window.length - window.context,
         f"The model '{name_of(source)}' takes windows of {window.window_ms:g} ms. Leave out --window-ms.",
     )
     return parent, chosen

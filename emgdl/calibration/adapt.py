@@ -17,6 +17,10 @@ from emgdl.features.ring import Pose
 from emgdl.pipeline.model import EMGModel
 
 _MOST_WINDOWS = 6000
+NOT_FOR_SIGNALS = (
+    "Calibration is for classes, and this model predicts a signal. To fit it to a person, go on training it on their "
+    "recordings: emgdl train --from MODEL."
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ def methods_of(model: EMGModel, labelled: bool) -> dict[str, Method]:
     """The recipe's methods for a level, in running order, once it is clear that they apply to the model."""
     level = "labelled" if labelled else "unlabelled"
     chosen = getattr(model.recipe, level)
+    require(not model.targets, NOT_FOR_SIGNALS)
     require(
         bool(chosen),
         f"The recipe '{model.recipe.name}' has no methods of {level} calibration. Name some under '{level}': "

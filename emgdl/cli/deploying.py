@@ -10,7 +10,7 @@ from emgdl import api
 from emgdl.cli.data_flags import add_file_flags, add_reading_flags
 from emgdl.cli.flags import MODEL, Declare
 from emgdl.core.errors import require
-from emgdl.core.names import as_text
+from emgdl.core.names import as_text, target_columns
 
 _ONSET_OVERRIDES = "The detector's options are set as in --onset.k=2."
 
@@ -92,9 +92,14 @@ def _stream(overrides: dict[str, Any] | None = None, **flags: Any) -> None:
     # Ctrl-C is the usual way for a live signal to end.
     with suppress(KeyboardInterrupt), closing(api.stream(**flags)) as decisions:
         for count, decision in enumerate(decisions):
+            row = decision._asdict()
+            if values := row.pop("values", None):
+                row.update(zip(target_columns("predicted", list(values)), (f"{v:.7g}" for v in values.values()), strict=True))
+            else:
+                row["predicted"] = row["predicted"] and as_text(row["predicted"])
             if not count:
-                table.writerow(decision._fields)
-            table.writerow(as_text(value) if isinstance(value, str) else value for value in decision)
+                table.writerow(row)
+            table.writerow(row.values())
             sys.stdout.flush()
 
 

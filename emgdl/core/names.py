@@ -53,3 +53,8 @@ def group_classes(selection: Names | None, available: Sequence[str]) -> dict[str
     if len(groups) < 2:
         raise EmgdlError(f"--classes must leave at least two classes. Choose from: {', '.join(available)}.")
     return groups
+
+
+def target_columns(prefix: str, names: Sequence[str]) -> list[str]:
+    """A table's columns for some targets: 'predicted' for one, and 'predicted_hip', 'predicted_knee' for several."""
+    return [prefix] if len(names) == 1 else [f"{prefix}_{name}" for name in names]

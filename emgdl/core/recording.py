@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,13 @@ class ColumnUse:
     unit: str = ""
 
 
+class Target(NamedTuple):
+    """A signal to predict, such as a joint's angle."""
+
+    name: str
+    unit: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """One stretch of EMG. `signal` is channels x time, and `rate` is in hertz.
@@ -27,6 +35,7 @@ class Recording:
     `bursts` are the onsets and offsets of activity, in seconds, where they are known.
     `gaps` are the samples that follow a long gap, and `trials` those that begin a further trial.
     `times` gives each sample's time in seconds, if the file has a clock. `format` and `columns` describe the file.
+    `target_signal` is targets x time, where the `targets` are signals to predict; NaN marks a value that is missing.
     """
 
     signal: np.ndarray
@@ -44,6 +53,8 @@ class Recording:
     times: np.ndarray | None = None
     format: str | None = None
     columns: tuple[ColumnUse, ...] = ()
+    targets: tuple[Target, ...] = ()
+    target_signal: np.ndarray | None = None
 
     @property
     def channels(self) -> int:
@@ -64,13 +75,17 @@ class Recording:
 
 @dataclass(frozen=True)
 class WindowSpec:
-    """How a signal is cut: `length` and `step` are in samples. `ring` says that the channels circle the limb."""
+    """How a signal is cut: `length` and `step` are in samples. `ring` says that the channels circle the limb.
+
+    The first `context` samples of the `length` lie before the window proper, and do not count toward `window_ms`.
+    """
 
     rate: float
     channels: int
     length: int
     step: int
     ring: bool = False
+    context: int = 0
 
     @classmethod
     def from_ms(cls, rate: float, channels: int, window_ms: float, step_ms: float, ring: bool = False) -> "WindowSpec":
@@ -86,11 +101,14 @@ class WindowSpec:
 
     @property
     def window_ms(self) -> float:
-        return 1000 * self.length / self.rate
+        return 1000 * (self.length - self.context) / self.rate
 
     @property
     def step_ms(self) -> float:
         return 1000 * self.step / self.rate
+
+    def after(self, context: int) -> "WindowSpec":
+        return replace(self, length=self.length - self.context + context, context=context)
 
     def count(self, samples: int) -> int:
         """The number of whole windows in so many samples."""

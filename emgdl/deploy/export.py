@@ -21,6 +21,7 @@ from emgdl.core.version import __version__
 from emgdl.features.base import REPRESENTATIONS
 from emgdl.features.handmade.catalogue import USER_FEATURES
 from emgdl.pipeline.model import EMGModel
+from emgdl.pipeline.regressor import Regressor
 
 FORMAT_VERSION = 1
 TOLERANCE = 1e-4
@@ -64,15 +65,17 @@ def export_onnx(model: EMGModel, path: Path) -> float:
     _check_exportable(model)
     model, windows = copy.deepcopy(model).cpu().eval().requires_grad_(False), _made_up_windows(model)
     try:
-        graph, difference = _traced(model, windows)
+        graph, difference = _traced(model, windows, "values" if model.targets else "probabilities")
     except _failures() as error:
         raise EmgdlError(
             f"{_culprit(model, windows)} cannot be exported to ONNX ({_first_cause(error)}). Choose a recipe without "
             "it, or run the model with `emgdl stream`."
         ) from None
+    if isinstance(model, Regressor):
+        difference /= float(model.target_spread.max())
     require(
         difference <= TOLERANCE,
-        f"Exported, the recipe '{model.recipe.name}' gives probabilities that differ by {difference:.1g}, so nothing "
+        f"Exported, the recipe '{model.recipe.name}' gives outputs that differ by {difference:.1g}, so nothing "
         "was written. Run the model with `emgdl stream`, or choose another recipe.",
     )
     with atomic(path) as scratch:
@@ -102,7 +105,7 @@ def _made_up_windows(model: EMGModel) -> Tensor:
 
 
 @torch.no_grad()
-def _traced(part: nn.Module, windows: Tensor) -> tuple[bytes, float]:
+def _traced(part: nn.Module, windows: Tensor, output: str = "values") -> tuple[bytes, float]:
     import onnxruntime
 
     with _quietly():
@@ -110,7 +113,7 @@ def _traced(part: nn.Module, windows: Tensor) -> tuple[bytes, float]:
             _Portable(part).eval(),
             (windows[:3],),
             input_names=["windows"],
-            output_names=["probabilities"],
+            output_names=[output],
             dynamic_shapes=({0: "batch"},),
             dynamo=True,
         )
@@ -184,6 +187,7 @@ def _description(model: EMGModel) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "emgdl_version": __version__,
         "classes": model.classes,
+        "targets": [target._asdict() for target in model.targets],
         "channel_names": model.origin.channel_names,
         "rate": model.rate,
         "preprocessing": model.preprocessing.description(),

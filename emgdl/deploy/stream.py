@@ -29,13 +29,20 @@ class Decision(NamedTuple):
     confidence: float
 
 
+class Estimate(NamedTuple):
+    """What a model of signals gives for a decision: by target, its value at the window's last sample."""
+
+    start_s: float
+    values: dict[str, float]
+
+
 class Stream:
     """`push` takes the next samples and returns the decisions that they complete: those of `predict`, however cut.
 
     `rate` is the signal's, if it is not the model's. With `votes`, a decision is the majority of so many windows, and
     its confidence their mean. One with less confidence than `reject` names no class. With `onset` (True, or the options
     of `emgdl.dsp.detect_bursts`), there are decisions only during bursts, and the signal must begin with rest.
-    `start_s` is the time of the first sample.
+    `start_s` is the time of the first sample. A model of signals gives an `Estimate` instead: the mean of `votes`.
     """
 
     def __init__(
@@ -56,6 +63,8 @@ class Stream:
             not recipe.offline,
             f"The recipe '{recipe.name}' is offline: it uses later samples. Train it with --offline=false.",
         )
+        require(not (reject and model.targets), "This model predicts a signal, with no confidence. Leave out --reject.")
+        require(onset is False or not window.context, "This model needs the signal before each burst. Leave out --onset.")
         self.model, self._reject, self._classes, self._start_s = model, reject, model.classes, start_s
         rate = model.rate if rate is None else rate
         self._stages = Preprocessing(resampling(model, rate, "The signal"), rate), copy.deepcopy(model.preprocessing)
@@ -68,12 +77,13 @@ class Stream:
         elif onset is not False:
             options = resolve_options(Detector, {} if onset is True else onset, "onset")
             self._gate = Gate(Detector(**options), window.rate)
-        self._kept = max(window.length, round(_SECONDS_TO_CHECK * window.rate), self._gate.lag if self._gate else 0)
+        checked = window.context + round(_SECONDS_TO_CHECK * window.rate)
+        self._kept = max(window.length, checked, self._gate.lag if self._gate else 0)
         self._signal = np.empty((window.channels, 0), np.float32)
         self._end, self._pending, self._last_start = 0, list[int](), -1
         self._recent: deque[np.ndarray] = deque(maxlen=votes)
 
-    def push(self, samples: np.ndarray) -> list[Decision]:
+    def push(self, samples: np.ndarray) -> list[Decision | Estimate]:
         """`samples` is channels x time, or one value for each channel."""
         chunk, channels = np.asarray(samples, np.float32), self.model.window.channels
         chunk = chunk[:, None] if chunk.shape == (channels,) else np.atleast_2d(chunk)
@@ -84,7 +94,7 @@ class Stream:
         pieces = (chunk[:, at : at + _SAMPLES_AT_ONCE] for at in range(0, chunk.shape[1], _SAMPLES_AT_ONCE))
         return [decision for piece in pieces for decision in self._decide(piece)]
 
-    def _decide(self, chunk: np.ndarray) -> list[Decision]:
+    def _decide(self, chunk: np.ndarray) -> list[Decision | Estimate]:
         for stage in self._stages:
             chunk = stage.push(chunk).astype(np.float32, copy=False)
         window, before = self.model.window, self._end
@@ -119,14 +129,17 @@ class Stream:
         self._pending = pending[~whole].tolist()
         return pending[whole]
 
-    def _voted(self, start: int, probabilities: np.ndarray) -> Decision:
+    def _voted(self, start: int, probabilities: np.ndarray) -> Decision | Estimate:
         if start != self._last_start + self.model.window.step:
             self._recent.clear()  # Windows from before a pause belong to another contraction.
         self._last_start = start
         self._recent.append(probabilities)
-        recent = np.array(self._recent)
+        recent, start_s = np.array(self._recent), round(self._start_s + start / self.model.window.rate, 6)
+        if self.model.targets:
+            names = (target.name for target in self.model.targets)
+            return Estimate(start_s, dict(zip(names, recent.mean(0).tolist(), strict=True)))
         # The window's own opinion breaks ties, as in the report's table of votes.
         winner = (np.bincount(recent.argmax(1), minlength=len(probabilities)) + probabilities / 2).argmax()
         confidence = float(recent[:, winner].mean())
         name = self._classes[winner] if confidence >= self._reject else None
-        return Decision(round(self._start_s + start / self.model.window.rate, 6), name, round(confidence, 6))
+        return Decision(start_s, name, round(confidence, 6))

@@ -15,7 +15,7 @@ STEPS = Registry(
     "preprocessing step",
     {
         name: f"emgdl.dsp.steps:{name.capitalize()}"
-        for name in ("offset", "notch", "filter", "rectify", "envelope", "resample")
+        for name in ("offset", "notch", "filter", "rectify", "envelope", "resample", "context")
     },
 )
 
@@ -34,6 +34,7 @@ class Preprocessing:
             if name in steps:
                 self._steps.append(STEPS[name](self.rate, **steps[name]))
                 self.rate = self._steps[-1].rate
+        self.context: int = self._steps[-1].samples if "context" in steps else 0
         self._last: np.ndarray | None = None
         self._taken = self._given = 0
 
@@ -52,7 +53,7 @@ class Preprocessing:
             x = step.whole(x) if self.offline else step.push(x)
         if faults.any() and x.shape[1]:
             rows, columns = np.nonzero(faults)
-            at = ((columns + self._taken) * self.rate / self.source_rate).astype(int) - self._given
+            at = ((columns + self._taken) * self.rate / self.source_rate).astype(int) + self.context - self._given
             x[rows, at.clip(0, x.shape[1] - 1)] = np.nan
         self._taken, self._given = self._taken + chunk.shape[1], self._given + x.shape[1]
         return x

@@ -178,6 +178,20 @@ class Resample(Step):
         return {"taps": self._taps.tolist(), "up": self._up, "down": self._down}
 
 
+class Context(Step):
+    """Gives each window the `ms` before it too. Zeros stand before the signal's start, so that no window is lost."""
+
+    def __init__(self, rate: float, *, ms: Positive) -> None:
+        self.rate, self.samples, self._begun = rate, round(ms * rate / 1000), False
+
+    def push(self, chunk: np.ndarray) -> np.ndarray:
+        zeros, self._begun = self.samples * (not self._begun), True
+        return np.pad(chunk, ((0, 0), (zeros, 0)))
+
+    def description(self) -> dict[str, Any]:
+        return {"zeros": self.samples}
+
+
 def _check_below_nyquist(hz: float, rate: float, key: str) -> None:
     require(
         hz < rate / 2,

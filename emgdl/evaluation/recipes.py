@@ -55,6 +55,7 @@ def _resolved(recipe: Recipe, name_or_path: StrPath) -> Recipe:
             parts["reduction"] = REDUCTIONS.resolve(recipe.reduction, "reduction")
         if recipe.onset is not None:
             parts["onset"] = resolve_options(Segments, recipe.onset, "onset")
+            require("context" not in parts["preprocessing"], "'onset' and a context do not go together. Remove one.")
             require(
                 recipe.offline or parts["onset"]["rest"] == "start",
                 "Finding the quietest stretch looks ahead. Set offline to true, or onset.rest to 'start'.",

@@ -16,15 +16,16 @@ from emgdl.io.vocabulary import says_emg, split_unit
 
 @dataclass(frozen=True)
 class Wanted:
-    """`channels` and `label_column` are the user's word. `like` names the channels of a model or of a sister file."""
+    """`like` names the channels of a model or of a sister file. The others are the user's word."""
 
     channels: Sequence[str] = ()
     label_column: str | None = None
     like: Sequence[str] = ()
+    target_columns: Sequence[str] = ()
 
 
 class Choice:
-    """The `roles` of a table's columns, and the positions of its `channels` and of its `label` column."""
+    """The `roles` of a table's columns, and the positions of its `channels`, its `label` column and its `targets`."""
 
     def __init__(self, path: Path, table: Table, wanted: Wanted) -> None:
         self._path, self._table, self._columns = path, table, table.columns
@@ -34,6 +35,10 @@ class Choice:
         self.label = None if wanted.label_column is None else self._named(wanted.label_column, "--label-column")[0]
         if self.label is not None:
             guesses[self.label], self.roles[self.label] = Guess("label"), "label"
+        named = (at for item in wanted.target_columns for at in self._named(item, "--target-column"))
+        self.targets = list(dict.fromkeys(named))
+        for at in self.targets:
+            guesses[at], self.roles[at] = Guess("target"), "target"
         self.channels = self._asked(wanted.channels) if wanted.channels else self._found(guesses, wanted.like)
         for at, role in enumerate(self.roles):
             if at in self.channels:
@@ -60,6 +65,7 @@ class Choice:
         for at in chosen:
             column, start = self._columns[at], f"{self._path}: '{self.title(at)}'"
             require(at != self.label, f"{start} cannot be both the labels and a channel. Take it out of --channels.")
+            require(at not in self.targets, f"{start} is a target, and is never an input. Take it out of --channels.")
             require(column.numeric or bool(column.fault), f"{start} holds words. Take it out of --channels.")
             require(
                 self._alike(at, chosen[0]),
@@ -102,7 +108,8 @@ class Choice:
         if self._table.separate_groups:
             pool = self._one_recording(pool)
         # A dead or odd channel can pass for something else; the sister files, or the model, know better.
-        spare = [at for at, c in enumerate(columns) if at not in (*pool, self.label) and c.numeric] if like else []
+        taken = {*pool, self.label, *self.targets}
+        spare = [at for at, c in enumerate(columns) if at not in taken and c.numeric] if like else []
         missing = set(like).difference(columns[at].name for at in pool)
         restored = [at for at in spare if columns[at].name in missing]
         if not restored and len(pool) < len(like):

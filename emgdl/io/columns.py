@@ -11,6 +11,7 @@ from emgdl.io import labels
 from emgdl.io.choice import Choice, Wanted
 from emgdl.io.roles import names_time
 from emgdl.io.table import Column, Table
+from emgdl.io.targets import read_targets
 from emgdl.io.timing import Timing, from_counter, from_stamps
 from emgdl.io.vocabulary import split_unit
 
@@ -46,6 +47,8 @@ def interpret(path: Path, table: Table, wanted: Wanted, rate: float | None, assu
     elif table.events:
         target, more = labels.from_events(table.events, np.arange(samples) / rate if times is None else times)
         notes += more
+    asked = [table.columns[at] for at in choice.targets]
+    targets, target_signal = read_targets(path, asked, channels[0], samples, notes) if asked else ((), None)
     units = dict.fromkeys(filter(None, map(_unit, channels)))
     if len({unit.casefold() for unit in units}) > 1:
         notes.append(f"its channels are in different units ({some(units)}), and are not converted")
@@ -61,6 +64,8 @@ def interpret(path: Path, table: Table, wanted: Wanted, rate: float | None, assu
         times=times,
         format=table.format,
         columns=tuple(ColumnUse(c.name, role, _unit(c)) for c, role in zip(table.columns, choice.roles, strict=True)),
+        targets=targets,
+        target_signal=target_signal,
     )
 
 
@@ -102,7 +107,8 @@ def _left_out(table: Table, choice: Choice) -> list[str]:
     names = [
         choice.title(at)
         for at, role in enumerate(choice.roles)
-        if role not in ("emg", "time", "empty") and at != choice.label and len(table.columns[at].values) > least
+        if role not in ("emg", "time", "empty", "target") and at != choice.label
+        and len(table.columns[at].values) > least
     ]
     return [f"not taken for EMG: {some(dict.fromkeys(names), 8)}"] if names else []
 

@@ -18,7 +18,7 @@ from emgdl.io.libraries import parsing
 from emgdl.io.limits import check_columns, check_size
 from emgdl.io.table import Table
 
-_FOR_EVERY_FORMAT = ("label_column", "columns")
+_FOR_EVERY_FORMAT = ("label_column", "columns", "target_columns")
 
 
 def read(
@@ -28,29 +28,31 @@ def read(
     label_column: str | None = None,
     channels: Names | None = None,
     layout: str | None = None,
+    target_column: Names | None = None,
 ) -> Recording:
     """Reads a recording in any of the formats of `docs/formats.md`. `rate` (Hz) is needed unless the file gives it.
 
     `channels` names the EMG columns, where the automatic choice is wrong. `layout` describes raw binary samples, as in
     '8,int16'. The `target` has a label per sample, if there is a `label_column` or the file has annotations.
+    `target_column` names one or more signals to predict, which become the `target_signal`.
     """
-    return read_file(Path(path).expanduser(), reader_settings({}, label_column, channels, layout), rate)
+    return read_file(Path(path).expanduser(), reader_settings({}, label_column, channels, layout, target_column), rate)
 
 
 def reader_settings(
-    reader: Mapping[str, Any], label_column: object = None, channels: Names | None = None, layout: str | None = None
+    reader: Mapping[str, Any], label_column: object = None, channels: Names | None = None, layout: str | None = None, target_column: Names | None = None
 ) -> Part:
-    """A format's checked options, with the `label_column` and the EMG `columns` that any format takes."""
+    """A format's checked options, with the `label_column`, EMG `columns` and `target_columns` that any takes."""
     given = {"name": "auto", **reader, **({} if layout is None else _binary_layout(layout))}
     label_column = given.get("label_column") if label_column is None else label_column
-    channels = given.get("columns") if channels is None else channels
     part = _format_part(given)
     part = READERS.resolve(part, "reader") if part != {"name": "auto"} else part
     if label_column is not None:
         part["label_column"] = str(label_column)
-    if channels is not None:
-        part["columns"] = split_names(str(channels) if isinstance(channels, int) else channels)
-        require(bool(part["columns"]), "--channels names no column. Give names or numbers, or leave it out.")
+    for key, flag, names in (("columns", "--channels", channels), ("target_columns", "--target-column", target_column)):
+        if (names := given.get(key) if names is None else names) is not None:
+            part[key] = split_names(str(names) if isinstance(names, int) else names)
+            require(bool(part[key]), f"{flag} names no column. Give names or numbers, or leave it out.")
     return part
 
 
@@ -60,10 +62,9 @@ def read_file(
     """Reads `path` at the given `rate`, else its own, else the `assumed` one. `like` names the channels to expect."""
     path = bids.only_recording(path) if path.is_dir() else path
     table = read_table(path, reader)
+    wanted = Wanted(reader.get("columns", ()), reader.get("label_column"), like, reader.get("target_columns", ()))
     with parsing(path):
-        return interpret(
-            path, table, Wanted(reader.get("columns", ()), reader.get("label_column"), like), rate, assumed
-        )
+        return interpret(path, table, wanted, rate, assumed)
 
 
 def read_table(path: Path, reader: Mapping[str, Any]) -> Table:

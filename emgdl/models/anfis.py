@@ -49,14 +49,18 @@ class ANFIS(Coded):
     @torch.no_grad()
     def fit(self, batches: Batches) -> None:
         x, labels = gathered(batches)
-        targets = self.coding.codes[labels]
+        self.fit_targets([(x, self.coding.codes[labels])])
+        self.coding.fit(self.regress(x), labels)
+
+    @torch.no_grad()
+    def fit_targets(self, batches: Batches) -> None:
+        x, targets = gathered(batches)
         points = torch.cat([x, targets], 1)[torch.randperm(len(x))[:_MOST_POINTS]]
         ranges = (points.amax(0) - points.amin(0)).clamp_min(1e-12)
         chosen = subtractive_clusters((points - points.amin(0)) / ranges, self.radius, self.max_rules)
         centres = points[chosen, : x.shape[1]]
         self.system.place(x, centres, (self.radius * ranges[: x.shape[1]] / math.sqrt(8)).expand_as(centres))
         self.system.train_hybrid(x, targets, self.epochs, self.learning_rate)
-        self.coding.fit(self.regress(x), labels)
 
 
 def subtractive_clusters(points: Tensor, radius: float, most: int) -> list[int]:

@@ -1,4 +1,4 @@
-"""A random forest: fitted by scikit-learn's `RandomForestClassifier`, and kept as tensors."""
+"""A random forest: fitted by scikit-learn's `RandomForestClassifier` or `RandomForestRegressor`, and kept as tensors."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -60,8 +60,11 @@ class Forest(nn.Module):
         self.classes, self.count, self.leaf = classes, trees, leaf
         self.trees = Trees(classes)
 
+    def regress(self, x: Tensor) -> Tensor:
+        return self.trees(x.flatten(1))
+
     def forward(self, x: Tensor) -> Tensor:
-        return (self.trees(x.flatten(1)) + 1e-6).log()
+        return (self.regress(x) + 1e-6).log()
 
     def fit(self, batches: Batches) -> None:
         from sklearn.ensemble import RandomForestClassifier
@@ -73,3 +76,12 @@ class Forest(nn.Module):
         values = np.zeros((len(shares), self.classes))
         values[:, forest.classes_] = shares / shares.sum(1, keepdims=True)
         self.trees.take(trees, values)
+
+    def fit_targets(self, batches: Batches) -> None:
+        from sklearn.ensemble import RandomForestRegressor
+
+        x, targets = gathered(batches)
+        settings = {"min_samples_leaf": self.leaf, "max_features": "sqrt", "random_state": drawn_seed()}
+        forest = RandomForestRegressor(self.count, **settings).fit(x.numpy(), targets.squeeze(1).numpy())
+        trees = [estimator.tree_ for estimator in forest.estimators_]
+        self.trees.take(trees, np.concatenate([tree.value[..., 0] for tree in trees]))

@@ -7,10 +7,11 @@ import torch
 from torch import Tensor, nn
 
 from emgdl.core.options import Share
+from emgdl.models.fitted import Batches
 
 
 class LDA(nn.Module):
-    """`shrinkage` pulls the pooled covariance toward its diagonal."""
+    """`shrinkage` pulls the pooled covariance toward its diagonal. For a signal it is ridge regression."""
 
     def __init__(self, input_shape: tuple[int, ...], classes: int, *, shrinkage: Share = 0.0) -> None:
         super().__init__()
@@ -22,6 +23,20 @@ class LDA(nn.Module):
 
     def fit(self, batches: Iterable[tuple[Tensor, Tensor]]) -> None:
         fit_discriminant(self.head, batches, self.shrinkage)
+
+    @torch.no_grad()
+    def fit_targets(self, batches: Batches) -> None:
+        outputs, size = self.head.weight.shape
+        products = torch.zeros(1 + size + outputs, 1 + size + outputs, dtype=torch.float64)
+        for inputs, targets in batches:
+            rows = nn.functional.pad(torch.cat([inputs.flatten(1), targets], 1).cpu().double(), (1, 0), value=1)
+            products += rows.T @ rows
+        means = products[0, 1:] / products[0, 0]
+        covariance = products[1:, 1:] / products[0, 0] - means.outer(means)
+        of_inputs = torch.lerp(covariance, covariance.diag().diag(), self.shrinkage)[:size, :size]
+        weights = covariance[size:, :size] @ torch.linalg.pinv(of_inputs, rtol=1e-9, hermitian=True)
+        self.head.weight.copy_(weights)
+        self.head.bias.copy_(means[size:] - weights @ means[:size])
 
 
 @torch.no_grad()

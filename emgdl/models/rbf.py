@@ -48,7 +48,13 @@ class RBF(Coded, SizedByFit):
     @torch.no_grad()
     def fit(self, batches: Batches) -> None:
         x, labels = gathered(batches)
-        targets, candidates = self.coding.codes[labels].double(), x[torch.randperm(len(x))[:_MOST_CANDIDATES]]
+        self.fit_targets([(x, self.coding.codes[labels])])
+        self.coding.fit(self.regress(x), labels)
+
+    @torch.no_grad()
+    def fit_targets(self, batches: Batches) -> None:
+        x, targets = gathered(batches)
+        targets, candidates = targets.double(), x[torch.randperm(len(x))[:_MOST_CANDIDATES]]
         self.replace(log_spread=math.log(self.spread or float(torch.pdist(candidates).median()) or 1.0))
         # The bias is the first regressor. Products stand in for the regressors, so a choice costs no pass over them.
         gram, moments = (
@@ -62,7 +68,6 @@ class RBF(Coded, SizedByFit):
         centres = candidates[[at - 1 for at in forward_selection(gram, moments, allowed, self.max_units)]]
         solution = least_squares(nn.functional.pad(self._units(x, centres), (1, 0), value=1), targets)
         self.replace(centres=centres, weights=solution[1:], bias=solution[0])
-        self.coding.fit(self.regress(x), labels)
 
 
 def forward_selection(gram: Tensor, moments: Tensor, enough: float, most: int) -> list[int]:

@@ -33,8 +33,7 @@ def facts_of(model: EMGModel) -> dict[str, Any]:
 @torch.no_grad()
 def index_scores(model: EMGModel, batches: Iterable[Tensor], labels: np.ndarray) -> dict[str, float | None]:
     """For a network with one output, the class's index: the mean squared error, in indices, and Pearson's R."""
-    coding = coding_of(model.network, len(model.trained_classes))
-    if coding.outputs != "index":
+    if model.targets or coding_of(model.network, len(model.trained_classes)).outputs != "index":
         return {}
     outputs = torch.cat([NetworkOutputs(model.network)(model.network_input(x)) for x in batches])[:, 0].double().numpy()
     indices = (outputs + 1) * (len(model.trained_classes) - 1) / 2

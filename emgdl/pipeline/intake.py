@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from emgdl.core.errors import warn
-from emgdl.core.recording import check_rate
+from emgdl.core.recording import WindowSpec, check_rate
 from emgdl.core.registry import Part
 from emgdl.dsp.windows import cut_windows
 from emgdl.pipeline.model import EMGModel
@@ -27,9 +27,9 @@ def resampling(model: EMGModel, rate: float, name: str) -> Part:
     return {"resample": {"rate": model.rate}}
 
 
-def amplitudes(signal: np.ndarray, starts: np.ndarray, length: int) -> list[float]:
+def amplitudes(signal: np.ndarray, starts: np.ndarray, window: WindowSpec) -> list[float]:
     """The RMS of a quiet window and of a strong one, about the channels' means: the 5th and 95th percentiles."""
-    windows = cut_windows(signal, starts[:: len(starts) // _WINDOWS + 1], length)
+    windows = cut_windows(signal, starts[:: len(starts) // _WINDOWS + 1] + window.context, window.length - window.context)
     return np.percentile(np.sqrt(windows.var(-1, dtype=np.float64).mean(-1)), [5, 95]).tolist()
 
 
@@ -37,7 +37,7 @@ def check_amplitude(model: EMGModel, prepared: np.ndarray, starts: np.ndarray, n
     """Warns if even the signal's strong windows are far below training's quiet ones, or the other way round."""
     if "amplitudes" not in model.origin.data or not len(starts):
         return
-    (quiet, strong), (low, high) = amplitudes(prepared, starts, model.window.length), model.origin.data["amplitudes"]
+    (quiet, strong), (low, high) = amplitudes(prepared, starts, model.window), model.origin.data["amplitudes"]
     if _FAR * strong < low or quiet > _FAR * high:
         warn(
             f"{name} has an amplitude of {quiet:.2g} to {strong:.2g} (RMS), far from the training data's {low:.2g} to "

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.names import Names, group_classes
 from emgdl.core.recipe import Recipe
-from emgdl.core.recording import WindowSpec, numbered_channels
+from emgdl.core.recording import Target, WindowSpec, numbered_channels
 from emgdl.core.registry import Part
 from emgdl.dsp.onsets import Segments
 from emgdl.dsp.preprocessing import Preprocessing
@@ -71,7 +71,7 @@ class EMGModel(nn.Module):
         super().__init__()
         self.recipe, self.window, self.origin = recipe, window, origin
         self.preprocessing = Preprocessing(recipe.preprocessing, rate, recipe.offline)
-        self.trained_classes = list(classes)
+        self.trained_classes, self.targets = list(classes), list[Target]()
         self.class_groups = {name: [name] for name in classes}
         self.representation: Representation = REPRESENTATIONS.build(recipe.representation, window)
         self.inputs = Inputs(self.representation, len(classes), recipe.reduction, recipe.scaling)
@@ -131,9 +131,12 @@ class EMGModel(nn.Module):
 
     def rule_classes(self) -> list[str]:
         """The class that each fuzzy rule names where it fires most."""
-        assert self.fuzzy_system is not None
         coding = coding_of(self.network, len(self.trained_classes))
-        return [self.trained_classes[at] for at in coding.closeness(outputs_at_centres(self.fuzzy_system)).argmax(1)]
+        return [self.trained_classes[at] for at in coding.closeness(self.rule_outputs()).argmax(1)]
+
+    def rule_outputs(self) -> Tensor:
+        assert self.fuzzy_system is not None
+        return outputs_at_centres(self.fuzzy_system)
 
     def forward(self, windows: Tensor) -> Tensor:
         return self.classify(*self.represent(windows))
@@ -181,7 +184,7 @@ class EMGModel(nn.Module):
         """A signal checked and preprocessed."""
         signal = self.checked(signal, name)
         require(
-            signal.shape[1] / self.rate >= self.window.length / self.window.rate,
+            signal.shape[1] / self.rate >= (self.window.length - self.window.context) / self.window.rate,
             f"{name} has {signal.shape[1]} samples, fewer than one window of {self.window.window_ms:g} ms. "
             "Use a longer recording.",
         )
@@ -204,8 +207,11 @@ class EMGModel(nn.Module):
 
     @torch.no_grad()
     def predict(self, signal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Channels x time at `rate` -> the windows' starts in seconds, and probabilities (windows x classes)."""
-        return self._over(signal, self, len(self.classes))
+        """Channels x time at `rate` -> the windows' starts in seconds, and probabilities (windows x classes).
+
+        A model with `targets` gives their values instead.
+        """
+        return self._over(signal, self, len(self.targets or self.classes))
 
     @torch.no_grad()
     def uncertainty(self, signal: np.ndarray) -> np.ndarray:
@@ -222,9 +228,12 @@ class EMGModel(nn.Module):
 
         def spread(windows: Tensor) -> Tensor:
             spreads = posterior.spreads(self.network, self.network_input(self.representation(windows)))
-            return spreads.square().mean(1, keepdim=True).sqrt()
+            return self.uncertainty_of(spreads)
 
         return self._over(signal, spread, 1)[1][:, 0]
+
+    def uncertainty_of(self, spreads: Tensor) -> Tensor:
+        return spreads.square().mean(1, keepdim=True).sqrt()
 
     def _over(
         self, signal: np.ndarray, of_windows: Callable[[Tensor], Tensor], width: int

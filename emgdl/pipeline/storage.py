@@ -12,13 +12,14 @@ from safetensors.torch import load_file, save
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import atomic, read_json, write_json, write_text
 from emgdl.core.recipe import Recipe
-from emgdl.core.recording import WindowSpec
+from emgdl.core.recording import Target, WindowSpec
 from emgdl.core.version import __version__
 from emgdl.features.ring import Pose
 from emgdl.models.own import Network, is_own
 from emgdl.pipeline.card import model_card
 from emgdl.pipeline.model import EMGModel, Origin
 from emgdl.pipeline.posterior import Posterior
+from emgdl.pipeline.regressor import Regressor
 
 # Version 2 added recipe keys and tensors, each with a default that is what version 1 did.
 FORMAT_VERSION = 2
@@ -38,6 +39,7 @@ def settings_of_model(model: EMGModel) -> dict[str, Any]:
         "classes": model.classes,
         "class_groups": model.class_groups,
         "trained_classes": model.trained_classes,
+        "targets": [target._asdict() for target in model.targets],
         "rate": model.rate,
         "window": asdict(model.window),
         "pose": model.pose._asdict(),
@@ -73,13 +75,12 @@ def load_model(folder: Path, network: Network | None = None) -> EMGModel:
         )
         # Building a network draws its first weights, which must not move the caller's random numbers.
         with torch.random.fork_rng(devices=[]):
-            parts = (
-                Recipe(**config["recipe"]),
-                config["rate"],
-                WindowSpec(**config["window"]),
-                config["trained_classes"],
-            )
-            model = EMGModel(*parts, Origin(**config["origin"]), network)
+            parts = Recipe(**config["recipe"]), config["rate"], WindowSpec(**config["window"])
+            origin, targets = Origin(**config["origin"]), [Target(**target) for target in config.get("targets", [])]
+            if targets:
+                model: EMGModel = Regressor(*parts, targets, origin, network)
+            else:
+                model = EMGModel(*parts, config["trained_classes"], origin, network)
         require(network is None or is_own(model.recipe.model), f"{folder} has a built-in network. Leave out network=.")
         model.class_groups, model.pose = config["class_groups"], Pose(**config["pose"])
         tensors = load_file(folder / "model.safetensors")

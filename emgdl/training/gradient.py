@@ -55,7 +55,7 @@ class Gradient:
 
     def fit(self, task: Task) -> Curves:
         from emgdl.training.launch import Hardware, run_trainer
-        from emgdl.training.module import Classification, Schedule
+        from emgdl.training.module import Classification, Regression, Schedule
 
         model, domains = task.model, task.domains
         augmentations = AUGMENTATIONS.build_all(model.recipe.augmentation, model.representation, task.train.wearings)
@@ -77,11 +77,11 @@ class Gradient:
             self.clip_norm,
         )
         hardware = Hardware(self.accelerator, self.devices, self.num_nodes, self.strategy, self.precision)
-        module = Classification(model, schedule, augmentations, invariances)
+        module = (Regression if model.targets else Classification)(model, schedule, augmentations, invariances)
         fetch = task.store.windows if len(module.on_signal) else task.store.__getitem__
         batches = RandomBatches(
             lambda at: fetch(task.train.rows[at]),
-            task.train.labels,
+            task.answers(task.train),
             domains if invariances else np.zeros_like(domains),
             self.batch_size,
             math.ceil(self.steps / _STRETCHES),
@@ -94,7 +94,7 @@ class Gradient:
         windows = task.validation.thinned(_VALIDATION_WINDOWS)
         if not len(windows):
             return None
-        labels = torch.from_numpy(windows.labels)
+        labels = torch.from_numpy(task.answers(windows))
         return torch.utils.data.DataLoader(
             range(len(windows)),  # type: ignore[arg-type]
             self.batch_size,

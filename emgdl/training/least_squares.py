@@ -1,8 +1,9 @@
-"""The recipes' trainers that fit a network's outputs to codes of the classes, by squared error."""
+"""The recipes' trainers that fit a network's outputs by squared error: to codes of the classes, or to a signal."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from torch import Tensor
 from emgdl.core.errors import require, warn
 from emgdl.core.options import Count, Positive, Share
 from emgdl.data.windowset import WindowSet
+from emgdl.models.coding import Coding
 from emgdl.models.outputs import NetworkOutputs, coding_of, weight_count
 from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.posterior import Posterior
@@ -56,33 +58,36 @@ class _LeastSquares:
     def _solve(self, task: Task, solver: solvers.Solver) -> Curves:
         from emgdl.training.solver_module import LeastSquares
 
-        outputs, coding = (
-            NetworkOutputs(task.model.network),
-            coding_of(task.model.network, len(task.model.trained_classes)),
-        )
-        codes, validation = coding.codes, task.validation.thinned(_VALIDATION_WINDOWS)
+        model, validation = task.model, task.validation.thinned(_VALIDATION_WINDOWS)
+        outputs = NetworkOutputs(model.network)
+        coding = None if model.targets else coding_of(model.network, len(model.trained_classes))
         if self.needs_validation and not len(validation):
             warn("There are too few recordings for a validation part, so training does not stop early.")
 
-        def hits(values: Tensor, targets: Tensor) -> Tensor:
-            nearest = torch.cdist(torch.stack([values, targets]), codes.to(values)[None]).argmin(-1)
-            return nearest[0] == nearest[1]
-
         shuffled = task.train[np.random.default_rng(task.seed).permutation(len(task.train))]
-        error = SquaredError(outputs.to(self.dtype), _chunks(task, shuffled, codes))
-        watched = SquaredError(outputs, _chunks(task, validation, codes)) if len(validation) else None
+        error = SquaredError(outputs.to(self.dtype), _chunks(task, shuffled, coding))
+        watched = SquaredError(outputs, _chunks(task, validation, coding)) if len(validation) else None
+        hits = None if coding is None else partial(_hits, coding.codes)
         curves = LeastSquares(solver, error, watched, self.patience, hits).run(self.epochs, self.accelerator)
-        with torch.no_grad():
-            x, labels = zip(
-                *task.scaled_batches(validation if len(validation) else shuffled[:_VALIDATION_WINDOWS]), strict=True
-            )
-            coding.fit(outputs.float()(torch.cat(x)), torch.cat(labels))
+        outputs.float()
+        if coding is not None:
+            held = validation if len(validation) else shuffled[:_VALIDATION_WINDOWS]
+            x, labels = zip(*task.scaled_batches(held), strict=True)
+            with torch.no_grad():
+                coding.fit(outputs(torch.cat(x)), torch.cat(labels))
         return curves
 
 
-def _chunks(task: Task, windows: WindowSet, codes: Tensor) -> Chunks:
+def _hits(codes: Tensor, values: Tensor, targets: Tensor) -> Tensor:
+    nearest = torch.cdist(torch.stack([values, targets]), codes.to(values)[None]).argmin(-1)
+    return nearest[0] == nearest[1]
+
+
+def _chunks(task: Task, windows: WindowSet, coding: Coding | None) -> Chunks:
+    codes = None if coding is None else coding.codes
+
     def read() -> Iterator[tuple[Tensor, Tensor]]:
-        return ((x, codes[labels]) for x, labels in task.scaled_batches(windows))
+        return ((x, answers if codes is None else codes[answers]) for x, answers in task.scaled_batches(windows))
 
     if len(windows) * math.prod(task.model.inputs.shape) > _VALUES_KEPT:
         return read

@@ -1,4 +1,4 @@
-"""The LightningModule that trains a model's network by gradient descent."""
+"""The LightningModules that train a model's network by gradient descent."""
 
 import copy
 import math
@@ -13,6 +13,7 @@ from torch import Tensor, nn
 
 from emgdl.core.errors import EmgdlError
 from emgdl.features.augmentations import Augmentation
+from emgdl.models.outputs import NetworkOutputs
 from emgdl.models.registry import head_inputs
 from emgdl.pipeline.model import EMGModel
 from emgdl.training.task import Curves
@@ -56,12 +57,25 @@ class Classification(lightning.LightningModule):
     def training_step(self, batch: tuple[Tensor, Tensor, Tensor], index: int) -> Tensor:
         x, labels, domains = batch
         logits, hidden, targets = self._mixed_pass(self._network_input(x, augmented=True), labels)
-        loss = nn.functional.cross_entropy(logits, targets, label_smoothing=self.schedule.label_smoothing)
-        self._recent.append(torch.stack([loss.detach(), (logits.argmax(1) == labels).float().mean()]))
+        loss = self._losses(logits, targets, self.schedule.label_smoothing).mean()
+        self._recent.append(torch.cat([loss.detach()[None], self._hits(logits, labels).mean(0)]))
         for penalty in self.invariances:
             loss = loss + penalty(hidden[0], domains, self.steps_done / self.schedule.steps)
         self.steps_done += 1
         return loss
+
+    def _wanted(self, labels: Tensor) -> Tensor:
+        return nn.functional.one_hot(labels, len(self.model.trained_classes))
+
+    def _outputs(self, x: Tensor) -> Tensor:
+        return self.model.network(x)
+
+    def _losses(self, outputs: Tensor, wanted: Tensor, smoothing: float = 0.0) -> Tensor:
+        return nn.functional.cross_entropy(outputs, wanted, reduction="none", label_smoothing=smoothing)
+
+    def _hits(self, outputs: Tensor, labels: Tensor) -> Tensor:
+        """Batch x 1, or batch x 0 where nothing is right or wrong."""
+        return (outputs.argmax(1) == labels).float()[:, None]
 
     def _network_input(self, x: Tensor, augmented: bool) -> Tensor:
         # Mixed precision is for the network: spectra and covariances need all of their digits.
@@ -73,7 +87,7 @@ class Classification(lightning.LightningModule):
 
     def _mixed_pass(self, x: Tensor, labels: Tensor) -> tuple[Tensor, list[Tensor], Tensor]:
         """Logits, the head's input if a penalty needs it, and the targets, after blending pairs of windows."""
-        targets = nn.functional.one_hot(labels, len(self.model.trained_classes)).to(x.dtype)
+        targets = self._wanted(labels).to(x.dtype)
         if self.schedule.mixup:
             shares = torch.distributions.Beta(self.schedule.mixup, self.schedule.mixup).sample((len(x),)).to(x)
             # The smaller share goes to the partner, so each window keeps its label and domain in the main.
@@ -82,9 +96,9 @@ class Classification(lightning.LightningModule):
             targets = torch.lerp(targets, targets.roll(1, 0), shares[:, None])
         if len(self.invariances):
             with head_inputs(self.model.network) as hidden:
-                logits = self.model.network(x)
+                logits = self._outputs(x)
         else:
-            logits, hidden = self.model.network(x), []
+            logits, hidden = self._outputs(x), []
         if self.absent:
             # Classes that the data lacks are left out of the contest, or they would be trained away.
             logits = logits.index_fill(1, torch.tensor(self.absent, device=x.device), -1e4)
@@ -92,19 +106,18 @@ class Classification(lightning.LightningModule):
 
     def validation_step(self, batch: tuple[Tensor, Tensor], index: int) -> None:
         x, labels = batch
-        logits = self.model.network(self._network_input(x, augmented=False))
-        losses = nn.functional.cross_entropy(logits, labels, reduction="none")
-        self._validated.append(torch.stack([losses, (logits.argmax(1) == labels).float()], 1))
+        logits = self._outputs(self._network_input(x, augmented=False))
+        self._validated.append(torch.cat([self._losses(logits, labels)[:, None], self._hits(logits, labels)], 1))
 
     def on_train_epoch_end(self) -> None:
-        loss, accuracy = self.trainer.strategy.reduce(torch.stack(self._recent).mean(0), reduce_op="mean").tolist()
-        if not math.isfinite(loss):
+        means = self.trainer.strategy.reduce(torch.stack(self._recent).mean(0), reduce_op="mean").tolist()
+        if not math.isfinite(means[0]):
             raise EmgdlError(f"Training diverged by step {self.steps_done}. Lower the recipe's learning_rate.")
-        row = {"step": self.steps_done, "loss": loss, "accuracy": accuracy}
+        row = {"step": self.steps_done, **dict(zip(("loss", "accuracy"), means, strict=False))}
         if self._validated:
             # Every process validates on every window, and all take the first one's word, so that they stop together.
             scores = self.trainer.strategy.broadcast(torch.cat(self._validated).mean(0).tolist())
-            row["validation_loss"], row["validation_accuracy"] = scores
+            row.update(zip(("validation_loss", "validation_accuracy"), scores, strict=False))
             self._watch(row["validation_loss"])
         self.curves.append(row)
         self._recent, self._validated = [], []
@@ -138,3 +151,19 @@ class Classification(lightning.LightningModule):
         optimizer = torch.optim.AdamW(self.parameters(), rate, weight_decay=self.schedule.weight_decay, fused=fused)
         cycle = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, total_steps=max(steps, 20), pct_start=0.15)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": cycle, "interval": "step"}}
+
+
+class Regression(Classification):
+    """The same by squared error, with standardised targets (batch x targets) in place of labels."""
+
+    def _wanted(self, labels: Tensor) -> Tensor:
+        return labels
+
+    def _outputs(self, x: Tensor) -> Tensor:
+        return NetworkOutputs(self.model.network)(x)
+
+    def _losses(self, outputs: Tensor, wanted: Tensor, smoothing: float = 0.0) -> Tensor:
+        return (outputs - wanted).square().mean(1)
+
+    def _hits(self, outputs: Tensor, labels: Tensor) -> Tensor:
+        return outputs.detach()[:, :0]

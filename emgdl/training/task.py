@@ -12,9 +12,10 @@ from emgdl.data.store import Store
 from emgdl.data.windowset import WindowSet
 from emgdl.models.outputs import weight_count
 from emgdl.pipeline.model import EMGModel
+from emgdl.pipeline.regressor import Regressor
 
 Curves = list[dict[str, float]]
-"""One row per stretch of training: `step`, `loss`, `accuracy`, and `validation_...` where there is such a part."""
+"""One row per stretch of training: `step`, `loss`, `accuracy` of classes, and `validation_...` if there is that part."""
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,12 @@ class Task:
     validation: WindowSet
     seed: int
 
+    def answers(self, windows: WindowSet) -> np.ndarray:
+        """What the network is to learn: each window's class, or its standardised targets."""
+        return self.model.scaled(windows.target_values) if isinstance(self.model, Regressor) else windows.labels
+
     def scaled_batches(self, windows: WindowSet) -> Iterator[tuple[Tensor, Tensor]]:
-        labels, done = torch.from_numpy(windows.labels), 0
+        labels, done = torch.from_numpy(self.answers(windows)), 0
         for x in self.store.batches(windows.rows):
             yield self.model.inputs(x), labels[done : done + len(x)]
             done += len(x)
@@ -50,10 +55,15 @@ class OwnFit:
             hasattr(model.network, "fit"),
             f"The model '{model.recipe.model['name']}' has no closed form. Set training.name to 'gradient'.",
         )
+        require(
+            not model.targets or hasattr(model.network, "fit_targets"),
+            f"The model '{model.recipe.model['name']}' chooses among classes, and cannot predict a signal. Choose "
+            "another recipe, such as 'angle', 'lda' or 'forest'.",
+        )
         check_unaugmented(model)
 
     def fit(self, task: Task) -> Curves:
-        task.model.network.fit(task.scaled_batches(task.train))  # type: ignore[operator]
+        getattr(task.model.network, "fit_targets" if task.model.targets else "fit")(task.scaled_batches(task.train))
         return []
 
 
