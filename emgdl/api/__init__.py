@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from emgdl.api.running import Run, Status, status
     from emgdl.api.sweeping import sweep
     from emgdl.core.recording import Recording
-    from emgdl.deploy.stream import Decision, Stream
+    from emgdl.deploy.stream import Decision, Estimate, Stream
     from emgdl.io.reader import read
     from emgdl.pipeline.model import EMGModel
     from emgdl.pipeline.verdict import Verdict
@@ -25,6 +25,7 @@ __all__ = [
     "Comparison",
     "Decision",
     "EMGModel",
+    "Estimate",
     "Publication",
     "Recording",
     "Run",
@@ -61,7 +62,7 @@ __getattr__ = lazy_names(
         "emgdl.api.modelling": ["calibrate", "predict", "train", "verdict"],
         "emgdl.api.live": ["record", "stream"],
         "emgdl.api.publishing": ["Publication", "export", "publish"],
-        "emgdl.deploy.stream": ["Decision", "Stream"],
+        "emgdl.deploy.stream": ["Decision", "Estimate", "Stream"],
         "emgdl.api.opening": ["load"],
         "emgdl.api.comparing": ["Comparison", "compare"],
         "emgdl.api.sweeping": ["sweep"],

@@ -30,12 +30,13 @@ def compare(
     *runs: StrPath | Run,
     baseline: StrPath | Run | None = None,
     calibration: Names | None = None,
-    metric: str = "accuracy",
+    metric: str | None = None,
     out: StrPath | None = None,
 ) -> Comparison:
     """Tests the differences between finished runs, subject by subject: of every pair, or of each and a `baseline`.
 
-    `calibration` narrows the levels, which are otherwise those that every run has.
+    `calibration` narrows the levels, which are otherwise those that every run has. The `metric` is by default
+    accuracy, and for a signal rmse.
     """
     folders = [_folder_of(run) for run in runs]
     if baseline is not None:

@@ -20,7 +20,7 @@ from emgdl.data.quality import channel_flaws
 from emgdl.data.spec import DataOptions, load_spec, write_spec
 from emgdl.io.reader import read
 
-_ABOUT_ONE_FILE = ("rate", "label_column", "channels", "layout")
+_ABOUT_ONE_FILE = ("rate", "label_column", "target_column", "channels", "layout")
 
 
 def inspect(
@@ -80,7 +80,18 @@ def recordings(data: StrPath, *, window_ms: float | None = None, **options: Unpa
     dataset = load_dataset(load_spec(data, options), window_ms)
     rate, names = dataset.source_rate, tuple(dataset.channel_names)
     return [
-        Recording(dataset.signal_of(e), rate, names, None, e.subject, e.session, e.repetition, e.label)
+        Recording(
+            dataset.signal_of(e),
+            rate,
+            names,
+            None,
+            e.subject,
+            e.session,
+            e.repetition,
+            e.label,
+            targets=tuple(dataset.targets),
+            target_signal=dataset.target_signals.get(e.name),
+        )
         for e in dataset.entries
     ]
 

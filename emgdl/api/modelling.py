@@ -13,10 +13,10 @@ from emgdl.api.inspecting import recordings
 from emgdl.api.opening import Model, name_of, own_copy, parent_and_recipe
 from emgdl.api.signals import Signal, stretches_for
 from emgdl.api.tables import check_output, write_table
-from emgdl.calibration.adapt import adapt
+from emgdl.calibration.adapt import NOT_FOR_SIGNALS, adapt
 from emgdl.core.errors import EmgdlError, require, some, unknown, warn
 from emgdl.core.files import StrPath
-from emgdl.core.names import Names, natural_order, split_names
+from emgdl.core.names import Names, natural_order, split_names, target_columns
 from emgdl.core.recording import Recording
 from emgdl.data.cache import signal_digest
 from emgdl.data.prepare import dataset_for
@@ -83,6 +83,7 @@ def calibrate(
     support a change, the model is kept as it was, with a warning.
     """
     folder, model = _vacant(out), own_copy(model)
+    require(not model.targets, NOT_FOR_SIGNALS)
     sources = [signals] if isinstance(signals, str | os.PathLike | Recording | np.ndarray) else list(signals)
     if data is None and len(sources) == 1 and _is_recorded_folder(sources[0]):
         data = cast(StrPath, sources.pop())
@@ -123,6 +124,7 @@ def predict(
 ) -> pd.DataFrame:
     """One row per window, with `start_s`, `predicted` and `confidence`; also written to the CSV file `out`.
 
+    A model of signals gives the value as `predicted`, or each as `predicted_<target>`, and no confidence.
     A Bayesian network can add the `uncertainty` of its outputs.
     The table's `attrs["verdict"]` is the `Verdict` on the whole recording.
     """
@@ -134,16 +136,10 @@ def predict(
     parts = [(at, *model.predict(part)) for at, part in stretches]
     starts = np.concatenate([begins_s + own for begins_s, own, _ in parts])
     probabilities = np.concatenate([own for *_, own in parts])
-    table = pd.DataFrame(
-        {
-            "start_s": starts.round(6),
-            "predicted": np.array(model.classes, dtype=object)[probabilities.argmax(1)],
-            "confidence": probabilities.max(1).astype(float).round(6),
-        }
-    )
+    table = pd.DataFrame({"start_s": starts.round(6), **_answers(model, probabilities)})
     if uncertainty:
         table["uncertainty"] = np.concatenate([model.uncertainty(part) for _, part in stretches]).astype(float).round(6)
-    if len(table):
+    if len(table) and not model.targets:
         table.attrs["verdict"] = Verdict.of(probabilities, model.classes, " ".join(model.origin.notes))
     write_table(table, target)
     return table
@@ -158,6 +154,13 @@ def verdict(model: Model, signal: Signal, **options: Any) -> Verdict:
         "recording with a contraction in it.",
     )
     return table.attrs["verdict"]
+
+
+def _answers(model: EMGModel, outputs: np.ndarray) -> dict[str, np.ndarray]:
+    if model.targets:
+        return dict(zip(target_columns("predicted", [target.name for target in model.targets]), outputs.T, strict=True))
+    classes = np.array(model.classes, dtype=object)
+    return {"predicted": classes[outputs.argmax(1)], "confidence": outputs.max(1).astype(float).round(6)}
 
 
 def _is_recorded_folder(source: Signal) -> bool:

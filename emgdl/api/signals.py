@@ -70,11 +70,14 @@ def _read_for(model: EMGModel, path: Path, rate: float | None, channels: Names |
     """A file of any format. Where it does not speak for itself, it is read as the model's training data was."""
     trained, names = model.origin.reader, model.origin.channel_names
     raw = layout is None and trained["name"] == "binary" and path.is_file() and format_of(path) is None
-    reader = reader_settings(trained | {"columns": None} if raw else {}, None, channels, layout)
-    if channels is None and trained.get("columns"):
+    reader = reader_settings(trained | {"columns": None, "target_columns": None} if raw else {}, None, channels, layout)
+    hints = {key: trained[key] for key in ("columns", "target_columns") if channels is None and trained.get(key)}
+    for keys in (list(hints), *([[key] for key in hints] if len(hints) > 1 else [])) if hints else ():
         # The file may be laid out otherwise, so that the columns of the training data are not there or not EMG.
         with suppress(EmgdlError):
-            recording = read_file(path, reader | {"columns": trained["columns"]}, rate, model.rate)
-            if list(recording.channel_names) == names:
+            recording = read_file(path, reader | {key: hints[key] for key in keys}, rate, model.rate)
+            if list(recording.channel_names) == names or (
+                "target_columns" in keys and recording.channels == len(names)
+            ):
                 return recording
     return read_file(path, reader, rate, model.rate, like=names)

@@ -11,6 +11,7 @@ from emgdl.core.files import StrPath
 from emgdl.core.names import Names
 from emgdl.data.spec import DataOptions
 from emgdl.evaluation.launching import Launch
+from emgdl.evaluation.metrics import chosen_metric
 from emgdl.evaluation.plan import Settings
 from emgdl.evaluation.runner import Request
 from emgdl.evaluation.sweeps.spec import beside, read_sweep
@@ -64,4 +65,5 @@ def sweep_settings_of(*arguments: Any, **named: Any) -> Settings:
         overrides=chosen.overrides,
         **given["options"],
     )
-    return replace(settings, sweep=asdict(chosen))
+    metric = chosen_metric(chosen.metric or None, bool(settings.data.target_columns))
+    return replace(settings, sweep=asdict(replace(chosen, metric=metric)))

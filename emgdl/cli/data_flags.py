@@ -26,6 +26,7 @@ def add_data(parser: argparse.ArgumentParser, note: str) -> None:
     group.add_argument("--sessions", metavar="A,B", help="only these sessions, in this order")
     group.add_argument("--calibration-session", metavar="S", help="under cross-session: its name, or 'second'")
     group.add_argument("--label-column", metavar="NAME", help="the column of labels in continuous files")
+    group.add_argument("--target-column", metavar="A,B", help="columns with signals to predict, in place of classes")
     group.add_argument("--intervals", metavar="TABLE", help="labels as start, end, label; such as '{stem}_labels.csv'")
     group.add_argument("--trim-ms", type=float, metavar="MS", help="drop this much at each end of each labelled run")
     group.add_argument("--ignore-labels", metavar="A,B", help="leave out recordings with these labels")

@@ -94,7 +94,9 @@ def _stream(overrides: dict[str, Any] | None = None, **flags: Any) -> None:
         for count, decision in enumerate(decisions):
             row = decision._asdict()
             if values := row.pop("values", None):
-                row.update(zip(target_columns("predicted", list(values)), (f"{v:.7g}" for v in values.values()), strict=True))
+                row.update(
+                    zip(target_columns("predicted", list(values)), (f"{v:.7g}" for v in values.values()), strict=True)
+                )
             else:
                 row["predicted"] = row["predicted"] and as_text(row["predicted"])
             if not count:

@@ -31,7 +31,7 @@ def declare(command: Declare) -> None:
     compare.add_argument("runs", nargs="+", metavar="RUN", help="the folders of two or more finished runs")
     compare.add_argument("--baseline", metavar="RUN", help="compare each with this one only (default: every pair)")
     compare.add_argument("--calibration", metavar="C,...", help="only these levels (default: those that all have)")
-    compare.add_argument("--metric", metavar="M", help="the score to compare (default: accuracy)")
+    compare.add_argument("--metric", metavar="M", help="the score to compare (default: accuracy, or rmse)")
     compare.add_argument("--out", metavar="DIR", help="for the tables and the plot (default: a folder under runs/)")
 
 

@@ -23,7 +23,7 @@ def declare(command: Declare) -> None:
     calibrate.add_argument("--out", required=True, metavar="MODEL", help="the new model's folder")
     add_data(calibrate, "with one person's labelled recordings, in place of FILE")
 
-    predict = command("predict", _predict, "classify each window of a recording")
+    predict = command("predict", _predict, "give the class, or the target's value, of each window of a recording")
     predict.add_argument("model", metavar="MODEL", help=MODEL)
     predict.add_argument("signal", metavar="FILE", help="the recording")
     predict.add_argument("--out", metavar="CSV", help="where to write the table (default: standard output)")
@@ -35,8 +35,9 @@ def declare(command: Declare) -> None:
 def _train(**flags: Any) -> None:
     require("out" in flags, "Name the new model's folder with --out MODEL.")
     model = api.train(**flags)
+    answers = [target.name for target in model.targets] or model.classes
     simulated = " (simulated data)" if model.origin.data["simulated"] else ""
-    print(f"Trained '{model.recipe.name}' on '{model.origin.data['name']}'{simulated}: {', '.join(model.classes)}")
+    print(f"Trained '{model.recipe.name}' on '{model.origin.data['name']}'{simulated}: {', '.join(answers)}")
     for at, rule in enumerate(model.rules(), 1):
         print(f"Rule {at}: {rule}")
     print(f"Model: {flags['out']}")

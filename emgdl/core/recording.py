@@ -26,6 +26,9 @@ class Target(NamedTuple):
     name: str
     unit: str = ""
 
+    def __str__(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit not in self.name else self.name
+
 
 @dataclass(frozen=True, eq=False)
 class Recording:

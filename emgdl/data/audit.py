@@ -41,7 +41,7 @@ def audit(spec: DataSpec) -> dict[str, Any]:
     return {
         "name": spec.name,
         "pattern": spec.pattern,
-        "summary": findings.overview(spec.name, entries, sum(seconds.values())),
+        "summary": findings.overview(spec.name, entries, sum(seconds.values()), survey.targets),
         "rate": next(iter(rates)),
         "samples": sum(entry.samples for entry in entries),
         "channels": survey.channels[next(iter(counts.values()))[0]],
@@ -62,7 +62,7 @@ def audit(spec: DataSpec) -> dict[str, Any]:
             *_copy_messages(copies),
             *findings.flaw_messages(survey.flaws, entries),
             *findings.class_messages(entries, classes),
-            *_unlabelled(entries),
+            *([] if survey.targets else _unlabelled(entries)),
             *findings.note_messages(source.notes),
         ],
     }
@@ -78,6 +78,7 @@ class _Survey:
         self.channels: dict[str, list[str]] = {}
         self.fingerprints: dict[str, Fingerprint] = {}
         self.flaws: findings.Flaws = {}
+        self.targets: list[str] = []
 
     def add(self, found: Found) -> None:
         name, recording = found.name, found.recording
@@ -87,6 +88,7 @@ class _Survey:
         signal = np.ascontiguousarray(in_channel_order(recording, names), dtype=np.float32)
         self.entries.append(entry_of(found, signal, self._spool.tell()))
         self._spool.write(signal.data)
+        self.targets = self.targets or [target.name for target in recording.targets]
         self.rates[name], self.channels[name], self.fingerprints[name] = recording.rate, names, fingerprint(signal)
         findings.add_flaws(self.flaws, name, signal, recording.rate, names)
 

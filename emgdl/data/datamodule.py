@@ -22,7 +22,7 @@ from emgdl.dsp.onsets import Segments
 from emgdl.dsp.preprocessing import STEPS
 from emgdl.features.extraction import Choice, part_of
 from emgdl.features.inputs import Inputs
-from emgdl.features.reduction import REDUCTIONS
+from emgdl.features.reduction import REDUCTIONS, check_reduction
 
 
 class EMGDataModule(lightning.LightningDataModule):
@@ -34,7 +34,8 @@ class EMGDataModule(lightning.LightningDataModule):
     - a mapping, such as `{"name": "spectral-covariance", "bands": 2}`: that representation, channels first.
 
     With `scale`, x is standardised by the training part. `preprocessing`, `offline`, `onset` and `reduction` are as
-    in a recipe, and the other options are those of `emgdl.evaluate`.
+    in a recipe, and the other options are those of `emgdl.evaluate`. With a `target_column` there are no
+    classes, and y is batch x `targets`, in their own units.
     """
 
     def __init__(
@@ -71,9 +72,11 @@ class EMGDataModule(lightning.LightningDataModule):
         self._scaling = None
         if scale:
             reducer = None if reduction is None else REDUCTIONS.resolve(reduction, "reduction")
+            check_reduction(reducer, bool(dataset.targets))
             self._scaling = Inputs(self._store.representation, len(dataset.classes), reducer)
             self._scaling.fit(self._store.sampler(train))
-        self.classes: list[str] = dataset.classes
+        self.targets: list[str] = [target.name for target in dataset.targets]
+        self.classes: list[str] = [] if self.targets else dataset.classes
         self.rate: float = dataset.window.rate
         self.fold_count: int = len(folds)
         self.split: dict[str, list[str]] = self._fold.names()
@@ -111,7 +114,8 @@ class _Windows(torch.utils.data.Dataset):
     """Cuts a whole batch at once, which a DataLoader asks for through `__getitems__`."""
 
     def __init__(self, module: EMGDataModule, windows: WindowSet) -> None:
-        self._inputs, self._rows, self._labels = module._inputs, windows.rows, windows.labels
+        self._inputs, self._rows = module._inputs, windows.rows
+        self._labels = windows.target_values if module.targets else windows.labels
 
     def __len__(self) -> int:
         return len(self._rows)

@@ -10,8 +10,8 @@ import numpy as np
 
 from emgdl.core.errors import EmgdlError, require, some, unknown, warn
 from emgdl.core.names import natural_order
-from emgdl.core.recording import Recording, WindowSpec, channel_order, numbered_channels
-from emgdl.data.cache import cached_array, digest_of
+from emgdl.core.recording import Recording, Target, WindowSpec, channel_order, numbered_channels
+from emgdl.data.cache import cached_array, digest_of, signal_digest
 from emgdl.data.copies import Fingerprint, find_copies, fingerprint
 from emgdl.data.entries import Entry, choose_entries, entry_of, label_per_subject
 from emgdl.data.findings import Flaws, add_flaws, note_messages, overview
@@ -32,6 +32,8 @@ class Dataset:
     `source_rate` and `window_ms` (length and step) are as they were given. `prepared_by` holds the settings that made
     `signal` from the files' samples, and `segments` each recording's windows if they are not evenly spaced.
     `flaws` names, for each kind of flaw, the recordings that have it and their channels.
+    With `targets`, `target_signals` has each recording's (targets x time, at the files' rate), and a class is only a
+    kind of recording, such as an exercise.
     """
 
     spec: DataSpec
@@ -46,6 +48,8 @@ class Dataset:
     prepared_by: Any = None
     segments: dict[str, np.ndarray] | None = None
     flaws: Flaws = field(default_factory=dict)
+    targets: list[Target] = field(default_factory=list)
+    target_signals: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def simulated(self) -> bool:
@@ -54,7 +58,8 @@ class Dataset:
     @cached_property
     def digest(self) -> str:
         kept = [[e.name, e.subject, e.session, e.repetition, e.label, e.scored, e.digest] for e in self.entries]
-        return digest_of([self.source_rate, kept])
+        targets = [signal_digest(self.target_signals[entry.name]) for entry in self.entries if self.targets]
+        return digest_of([self.source_rate, kept, *targets])
 
     @property
     def sessions(self) -> list[str]:
@@ -68,7 +73,7 @@ class Dataset:
 
     @cached_property
     def label_per_subject(self) -> bool:
-        return label_per_subject(self.entries)
+        return not self.targets and label_per_subject(self.entries)
 
     @property
     def notes(self) -> list[str]:
@@ -77,13 +82,20 @@ class Dataset:
 
     def summary(self) -> str:
         """One line about what is there."""
-        return overview(self.spec.name, self.entries, sum(e.samples for e in self.entries) / self.window.rate)
+        seconds = sum(entry.samples - self.window.context for entry in self.entries) / self.window.rate
+        return overview(self.spec.name, self.entries, seconds, [target.name for target in self.targets])
 
     def window_starts(self, entry: Entry) -> np.ndarray:
         return window_starts(entry.samples, self.window) if self.segments is None else self.segments[entry.name]
 
     def signal_of(self, entry: Entry) -> np.ndarray:
         return self.signal[:, entry.start : entry.start + entry.samples]
+
+    def targets_at(self, entry: Entry, starts: np.ndarray) -> np.ndarray:
+        """Windows x targets: the values at each window's last sample."""
+        values, window = self.target_signals[entry.name], self.window
+        ends = (starts + window.length - window.context) * values.shape[1] / (entry.samples - window.context)
+        return values[:, ends.round().astype(int).clip(1, values.shape[1]) - 1].T
 
 
 def load_dataset(spec: DataSpec, window_ms: float | None = None, step_ms: float | None = None) -> Dataset:
@@ -100,23 +112,31 @@ def load_dataset(spec: DataSpec, window_ms: float | None = None, step_ms: float 
     window = WindowSpec.from_ms(facts["rate"], len(facts["channel_names"]), *asked, spec.ring)
     found = [Entry(**entry) for entry in facts["entries"]]
     chosen, classes = choose_entries(spec, found)
+    # The cache keeps the targets below the channels.
+    signal, values = rows.T[: window.channels], rows.T[window.channels :]
+    targets = [Target(*target) for target in facts["targets"]]
+    target_signals = {e.name: values[:, e.start : e.start + e.samples] for e in chosen if targets}
     chosen = [_with_flaw(entry, spec, facts["flaws"], window.channels) for entry in chosen]
-    dropped = _find_unusable(chosen, window, facts["fingerprints"], rows.T)
+    dropped = _find_unusable(chosen, window, facts["fingerprints"], signal, target_signals)
     entries = [entry for entry in chosen if entry.name not in dropped]
     left = {entry.label for entry in entries}
-    if dropped and len(left) < 2:
+    if dropped and len(left) < (1 if targets else 2):
         name, reason = next(iter(dropped.items()))
         raise EmgdlError(
             f"Too little of '{spec.name}' is left: {len(dropped)} of {len(chosen)} recordings cannot be used. "
             f"The first, {name}, is {reason}. Correct the files, or check --rate and --window-ms."
         )
-    require(len(left) > 1, f"'{spec.name}' has only one class ({some(left)}). Check the {{label}} of --pattern.")
+    require(bool(left), f"--ignore-labels leaves nothing of '{spec.name}'. Name fewer labels.")
+    require(
+        len(left) > 1 or bool(targets),
+        f"'{spec.name}' has only one class ({some(left)}). Check the {{label}} of --pattern.",
+    )
     _warn_of(dropped)
     if spec.rest is not None and spec.rest not in classes:
         raise unknown("rest class", spec.rest, classes)
     classes = [name for name in classes if name in left]
-    names, flaws = facts["channel_names"], facts["flaws"]
-    return Dataset(spec, window, names, rows.T, entries, classes, dropped, window.rate, asked, flaws=flaws)
+    dataset = Dataset(spec, window, facts["channel_names"], signal, entries, classes, dropped, window.rate, asked)
+    return replace(dataset, flaws=facts["flaws"], targets=targets, target_signals=target_signals)
 
 
 def _read_all(source: FileSource | SimulatedSource, facts: dict[str, Any]) -> Iterator[np.ndarray]:
@@ -129,13 +149,14 @@ def _read_all(source: FileSource | SimulatedSource, facts: dict[str, Any]) -> It
             facts.update(
                 rate=recording.rate, channel_names=names, entries=[], notes=source.notes, flaws={}, fingerprints={}
             )
+            facts["targets"] = recording.targets
         _check_alike(first.name, first.recording, found.name, recording)
         signal = in_channel_order(recording, facts["channel_names"]).astype(np.float32)
         facts["entries"].append(asdict(entry_of(found, signal, start)))
         facts["fingerprints"][found.name] = fingerprint(signal)
         add_flaws(facts["flaws"], found.name, signal, recording.rate, facts["channel_names"])
         start += recording.samples
-        yield signal.T
+        yield (signal if recording.target_signal is None else np.concatenate([signal, recording.target_signal])).T
 
 
 def in_channel_order(recording: Recording, names: list[str]) -> np.ndarray:
@@ -155,6 +176,17 @@ def _check_alike(first_name: str, first: Recording, name: str, recording: Record
         f"{name} is sampled at {recording.rate:g} Hz, but {first_name} at {first.rate:g} Hz. "
         "Narrow --pattern to one rate, or give the true one with --rate.",
     )
+    require(
+        len(recording.targets) == len(first.targets),
+        f"--target-column names {len(recording.targets)} columns of {name}, but {len(first.targets)} of {first_name}. "
+        "Name each target in full.",
+    )
+    for own, usual in zip(recording.targets, first.targets, strict=True):
+        require(
+            not (own.unit and usual.unit) or own.unit.casefold()[:3] == usual.unit.casefold()[:3],
+            f"The target of {name}, '{own.name}', is in {own.unit}, but that of {first_name} in {usual.unit}. "
+            "Convert it, or correct --target-column.",
+        )
 
 
 def _with_flaw(entry: Entry, spec: DataSpec, flaws: Flaws, channels: int) -> Entry:
@@ -164,7 +196,11 @@ def _with_flaw(entry: Entry, spec: DataSpec, flaws: Flaws, channels: int) -> Ent
 
 
 def _find_unusable(
-    entries: list[Entry], window: WindowSpec, fingerprints: dict[str, Fingerprint], signal: np.ndarray
+    entries: list[Entry],
+    window: WindowSpec,
+    fingerprints: dict[str, Fingerprint],
+    signal: np.ndarray,
+    target_signals: dict[str, np.ndarray],
 ) -> dict[str, str]:
     dropped = {}
     for entry in entries:
@@ -172,6 +208,8 @@ def _find_unusable(
             dropped[entry.name] = entry.fault
         elif entry.samples < window.length:
             dropped[entry.name] = f"shorter than a window of {window.window_ms:g} ms"
+        elif target_signals and np.isnan(target_signals[entry.name][:, window.length - 1 :: window.step]).any(0).all():
+            dropped[entry.name] = "without a value of the target"
     usable = [entry for entry in entries if entry.name not in dropped]
     for kept, *copies in find_copies(usable, fingerprints, lambda e: signal[:, e.start : e.start + e.samples]):
         dropped |= dict.fromkeys(copies, _COPY + kept)

@@ -69,12 +69,12 @@ def class_messages(entries: Sequence[Entry], classes: Sequence[str]) -> list[str
     return [f"Not every subject has every class: {'; '.join(lacking[:5])}{more}."] if lacking else []
 
 
-def overview(name: str, entries: Sequence[Entry], seconds: float) -> str:
+def overview(name: str, entries: Sequence[Entry], seconds: float, targets: Sequence[str] = ()) -> str:
     counts = {
         ("subject", "subjects"): len({entry.subject for entry in entries}),
         ("session", "sessions"): len({entry.session for entry in entries}),
-        ("class", "classes"): len({entry.label for entry in entries}),
+        ("class", "classes"): 0 if targets else len({entry.label for entry in entries}),
         ("recording", "recordings"): len(entries),
     }
-    counted = ", ".join(f"{count} {words[count != 1]}" for words, count in counts.items())
-    return f"{name}: {counted}, {seconds / 60:.1f} minutes"
+    counted = ", ".join(f"{count} {words[count != 1]}" for words, count in counts.items() if count)
+    return f"{name}: {counted}, {seconds / 60:.1f} minutes" + f"; to predict: {some(targets, 6)}" * bool(targets)

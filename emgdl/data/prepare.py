@@ -35,7 +35,7 @@ def preprocessed(dataset: Dataset, steps: Mapping[str, Any], offline: bool) -> D
     if not steps:
         return dataset
     chain, window = Preprocessing(steps, dataset.source_rate, offline), dataset.window
-    window = WindowSpec.from_ms(chain.rate, window.channels, *dataset.window_ms, window.ring)
+    window = WindowSpec.from_ms(chain.rate, window.channels, *dataset.window_ms, window.ring).after(chain.context)
 
     def build(facts: dict[str, Any]) -> Iterator[np.ndarray]:
         facts["samples"] = []
@@ -70,7 +70,7 @@ def _without(dataset: Dataset, names: list[str], reason: str) -> Dataset:
     entries = [entry for entry in dataset.entries if entry.name not in dropped]
     classes = [name for name in dataset.classes if any(entry.label == name for entry in entries)]
     require(
-        len(classes) > 1,
+        len(classes) > (0 if dataset.targets else 1),
         f"Too little of '{dataset.spec.name}' is left: {len(names)} recordings are {reason} ({some(names)}). "
         "Check the recipe's window and onset; an onset needs rest before the contraction.",
     )

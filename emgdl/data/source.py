@@ -4,9 +4,11 @@ import functools
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
+
+import numpy as np
 
 from emgdl.core.errors import EmgdlError, some, unknown, warn
 from emgdl.core.progress import track
@@ -53,9 +55,10 @@ class FileSource:
 
     def __init__(self, spec: DataSpec, lenient: bool = False) -> None:
         self._spec, self._root, self._lenient = spec, _locate(spec), lenient
+        self._needs_labels = not lenient and not spec.target_columns
         self._labeller = Labeller(spec, self._root)
         self._files = _match_files(spec, self._root)
-        if not lenient:
+        if self._needs_labels:
             self._labeller.check_possible(*next(iter(self._files.items())))
         self.notes: dict[str, list[str]] = {}
         self.unreadable: dict[str, str] = {}
@@ -67,7 +70,7 @@ class FileSource:
             check_size(path := self._root / name)
             table = self._labeller.table_for(name, fields)
             contents.append((name, fields, [digest(file) for file in (path, *companions(path), table) if file]))
-        return [contents, spec.reader, spec.rate, spec.trim_ms, spec.first_labels, spec.samples]
+        return [contents, spec.reader, spec.rate, spec.trim_ms, spec.first_labels, spec.samples, spec.positive_targets]
 
     def __iter__(self) -> Iterator[Found]:
         seen: Counter[tuple[Any, ...]] = Counter()
@@ -75,7 +78,8 @@ class FileSource:
         for name, fields in track(self._files.items(), "Reading"):
             try:
                 whole = read_file(self._root / name, self._spec.reader, self._spec.rate, like=like)
-                whole = self._labeller.labelled(name, fields, whole, required=not self._lenient)
+                whole = self._labeller.labelled(name, fields, whole, required=self._needs_labels)
+                whole = _made_positive(whole) if self._spec.positive_targets else whole
                 runs = labelled_runs(name, whole, self._spec.trim_ms or 0, self._spec.samples)
             except EmgdlError as error:
                 if not self._lenient:
@@ -93,12 +97,22 @@ class FileSource:
                 for start, stop in pieces:
                     signal, place = whole.signal[:, start:stop], (subject, session, repetition, label)
                     part = Recording(signal, whole.rate, whole.channel_names, whole.units, *place)
+                    if whole.target_signal is not None:
+                        part = replace(part, targets=whole.targets, target_signal=whole.target_signal[:, start:stop])
                     title = name if stop - start == whole.samples else f"{name}#{start}-{stop}"
                     yield Found(title, part, "training_only" not in fields)
 
 
 def open_source(spec: DataSpec, lenient: bool = False) -> SimulatedSource | FileSource:
     return FileSource(spec, lenient) if spec.simulate is None else SimulatedSource(spec)
+
+
+def _made_positive(whole: Recording) -> Recording:
+    """A goniometer that is mounted the other way round gives the same angle with the other sign."""
+    if whole.target_signal is None:
+        return whole
+    signs = np.where(np.nanmean(whole.target_signal, 1, keepdims=True) < 0, -1, 1)
+    return replace(whole, target_signal=signs * whole.target_signal)
 
 
 def _locate(spec: DataSpec) -> Path:

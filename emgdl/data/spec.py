@@ -31,6 +31,7 @@ class DataOptions(TypedDict, total=False):
     calibration_session: str | None
     classes: Names | None
     label_column: str | None
+    target_column: Names | None
     ignore_labels: Names | None
     rest: str | None
     channels: Names | None
@@ -59,6 +60,7 @@ class DataSpec:
     rate: Positive | None = None
     ring: bool = False
     labels: dict[str, str] = field(default_factory=dict)
+    positive_targets: bool = False
     first_labels: dict[str, int] = field(default_factory=dict)
     intervals: str | None = None
     trim_ms: Amount | None = None
@@ -81,8 +83,13 @@ class DataSpec:
     def label_column(self) -> str | None:
         return self.reader.get("label_column")
 
+    @property
+    def target_columns(self) -> list[str]:
+        return self.reader.get("target_columns", [])
+
     def settings(self) -> dict[str, Any]:
-        return {key: value for key, value in asdict(self).items() if value not in (None, "", [], {})}
+        settings = asdict(self) | {"positive_targets": self.positive_targets or None}
+        return {key: value for key, value in settings.items() if value not in (None, "", [], {})}
 
 
 def load_spec(data: StrPath, options: DataOptions, *, accept_proposal: bool = False) -> DataSpec:
@@ -108,7 +115,7 @@ def load_spec(data: StrPath, options: DataOptions, *, accept_proposal: bool = Fa
         "'reader' must be a mapping, such as {name: binary, channels: 8}.",
     )
     settings["reader"] = reader_settings(
-        reader, *(settings.pop(key, None) for key in ("label_column", "channels", "layout"))
+        reader, *(settings.pop(key, None) for key in ("label_column", "channels", "layout", "target_column"))
     )
     for key, described_by in (("download", Download), ("simulate", Cohort)):
         if isinstance(settings.get(key), dict):
@@ -122,9 +129,13 @@ def load_spec(data: StrPath, options: DataOptions, *, accept_proposal: bool = Fa
         spec.samples is None or (len(spec.samples) == 2 and spec.samples[0] < spec.samples[1]),
         f"'samples' cannot be {spec.samples}. Give the first sample to use and the first not to, as in [20, 245000].",
     )
+    require(
+        spec.simulate is None or not spec.target_columns,
+        "The simulator makes gestures, and no signal to predict. Give --target-column with --data and a folder.",
+    )
     if spec.pattern is not None or spec.simulate is not None:
         return spec
-    labelled = spec.label_column is not None or spec.intervals is not None
+    labelled = spec.label_column is not None or spec.intervals is not None or bool(spec.target_columns)
     if pattern := bids_pattern(spec.location, labelled):
         return replace(spec, pattern=pattern)
     pattern = propose_pattern(spec.location, labelled, spec.intervals)
@@ -145,7 +156,8 @@ def write_spec(spec: DataSpec, target: Path) -> None:
     """Saves the YAML file that `--data` takes in place of the folder and its flags."""
     settings = {key: value for key, value in spec.settings().items() if value is not False}
     reader = settings.pop("reader")
-    settings |= {key: reader.pop(own) for key, own in (("label_column",) * 2, ("channels", "columns")) if own in reader}
+    flags = {"label_column": "label_column", "channels": "columns", "target_column": "target_columns"}
+    settings |= {key: reader.pop(own) for key, own in flags.items() if own in reader}
     settings |= {} if reader == {"name": "auto"} else {"reader": reader}
     for key in ("root", "intervals"):
         # A path below the file's folder is kept relative, so that the two can move together.

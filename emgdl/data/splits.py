@@ -34,8 +34,8 @@ class Fold:
 
     def windows(self, everything: WindowSet, *parts: str) -> WindowSet:
         if self.window_parts is not None:
-            return everything[np.isin(self.window_parts, parts)]
-        return everything.within([entry for part in parts for entry in getattr(self, part)])
+            return everything[np.isin(self.window_parts, parts)].answered()
+        return everything.within([entry for part in parts for entry in getattr(self, part)]).answered()
 
     @property
     def shares_subjects(self) -> bool:
@@ -77,7 +77,7 @@ def make_folds(dataset: Dataset, protocol: str, seed: int, trains: bool = True) 
         mixed = len({entry.subject for entry in folds[0].test}) > 1
         cause = "nothing of theirs falls into the test part" if mixed else f"'{protocol}' needs {chosen.needs}"
         warn(f"Not scored, because {cause}: {some(unscored, 8)}.")
-    for fold in folds if trains else ():
+    for fold in folds if trains and not dataset.targets else ():
         if unseen := _labels(fold.test) - _labels(fold.train) - _labels(fold.validation):
             warn(f"Fold {fold.name} is scored on classes that it never trains on: {some(sorted(unseen))}.")
     return folds
@@ -143,7 +143,7 @@ def _loso(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]:
     for subject, own in _subjects(dataset).items():
         others = [entry for entry in dataset.entries if entry.subject != subject]
         sessions = _sessions(dataset, own)
-        if len(_labels(own)) == 1:
+        if len(_labels(own)) == 1 and not dataset.targets:
             calibration, test = [], own
         elif len(sessions) > 1:
             calibration, test = sessions[0], [entry for session in sessions[1:] for entry in session]

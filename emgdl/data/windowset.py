@@ -43,6 +43,20 @@ class WindowSet:
     def labels(self) -> np.ndarray:
         return self._spread([self.dataset.classes.index(entry.label) for entry in self.dataset.entries])
 
+    @property
+    def target_values(self) -> np.ndarray:
+        """Windows x targets."""
+        values = np.empty((len(self), len(self.dataset.targets)), np.float32)
+        order = np.argsort(self.recordings, kind="stable")
+        numbers, firsts = np.unique(self.recordings[order], return_index=True)
+        for number, own in zip(numbers, np.split(order, firsts[1:]), strict=False):
+            values[own] = self.dataset.targets_at(self.dataset.entries[number], self.offsets[own])
+        return values
+
+    def answered(self) -> "WindowSet":
+        """Without the windows whose target is missing."""
+        return self[~np.isnan(self.target_values).any(1)] if self.dataset.targets else self
+
     def groups(self, *fields: str) -> np.ndarray:
         """Numbers the windows' subjects, say, or their subjects' sessions, from 0."""
         numbers: dict[tuple[str, ...], int] = {}

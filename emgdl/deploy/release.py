@@ -45,6 +45,7 @@ def scores_from(runs: Sequence[Path], model: EMGModel, digest: str) -> list[dict
                     "subjects": len(own["subjects"]),
                     "metric": metric,
                     "value": own[metric],
+                    **({"training_mean": own["training_mean"][metric]} if "training_mean" in own else {}),
                     "interval": own.get(f"{metric}_ci95"),
                     "caveats": [words for words in results["caveats"] if not words.endswith("not trained here")],
                 }

@@ -64,7 +64,9 @@ class Stream:
             f"The recipe '{recipe.name}' is offline: it uses later samples. Train it with --offline=false.",
         )
         require(not (reject and model.targets), "This model predicts a signal, with no confidence. Leave out --reject.")
-        require(onset is False or not window.context, "This model needs the signal before each burst. Leave out --onset.")
+        require(
+            onset is False or not window.context, "This model needs the signal before each burst. Leave out --onset."
+        )
         self.model, self._reject, self._classes, self._start_s = model, reject, model.classes, start_s
         rate = model.rate if rate is None else rate
         self._stages = Preprocessing(resampling(model, rate, "The signal"), rate), copy.deepcopy(model.preprocessing)

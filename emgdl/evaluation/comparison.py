@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from emgdl.core.errors import EmgdlError, require, some, unknown
+from emgdl.core.errors import EmgdlError, require, some
 from emgdl.core.files import DAMAGE
 from emgdl.core.names import Names
 from emgdl.data.splits import PARTS
 from emgdl.evaluation.folder import Splits, read_config, read_part
 from emgdl.evaluation.levels import parse_levels
-from emgdl.evaluation.metrics import METRICS
+from emgdl.evaluation.metrics import METRICS, chosen_metric
 from emgdl.evaluation.paired import ALPHA, holm, paired_statistics, subjects_needed
 
 FORMAT_VERSION = 1
@@ -29,26 +29,33 @@ class _Finished:
     def window(self) -> tuple[float, float]:
         return self.results["data"]["window_ms"], self.results["data"]["step_ms"]
 
+    @property
+    def of_signals(self) -> bool:
+        return bool(self.results["data"].get("targets"))
+
     def scores(self, level: str, metric: str) -> dict[str, float]:
         rows = self.results["scores"][level]["subjects"]
         require(
             all(metric in row for row in rows),
             f"{self.folder / 'results.json'} has no {metric}. Remove it, and run 'emgdl status {self.folder}'.",
         )
+        lacking = [row["subject"] for row in rows if row[metric] is None]
+        require(
+            not lacking, f"{self.folder} has no {metric} for {some(lacking)}, where nothing moves. Compare by rmse."
+        )
         return {row["subject"]: row[metric] for row in rows}
 
 
 def compare_runs(
-    folders: Sequence[Path], against_first: bool, calibration: Names | None, metric: str
+    folders: Sequence[Path], against_first: bool, calibration: Names | None, metric: str | None
 ) -> dict[str, Any]:
     """What `comparison.json` holds. Holm's correction is over all of its pairs, at all levels."""
-    if metric not in METRICS:
-        raise unknown("metric", metric, METRICS)
     require(len(folders) > 1, "There is nothing to compare one run with. Give two folders or more.")
     require(len({folder.resolve() for folder in folders}) == len(folders), "A run is named twice. Give each once.")
     runs = [_read(folder) for folder in folders]
     for run in runs[1:]:
         _check_same_splits(runs[0], run)
+    metric = chosen_metric(metric, runs[0].of_signals)
     names, levels = _names(runs), _levels(runs, calibration)
     scores: dict[str, dict[str, dict[str, float]]] = {
         level: {name: run.scores(level, metric) for name, run in zip(names, runs, strict=True)} for level in levels
@@ -88,7 +95,9 @@ def _read(folder: Path) -> _Finished:
     )
     run = _Finished(folder, read_part(folder, "results.json"), read_part(folder, "splits.json"))
     try:
-        if run.window and all(run.scores(level, "accuracy") for level in run.results["scores"]):
+        if run.window and all(
+            run.scores(level, chosen_metric(None, run.of_signals)) for level in run.results["scores"]
+        ):
             return run
     except DAMAGE:
         pass

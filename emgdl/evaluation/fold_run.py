@@ -19,8 +19,10 @@ from emgdl.data.splits import Fold
 from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.levels import Level
 from emgdl.evaluation.plan import Plan
+from emgdl.evaluation.regression import rmse
 from emgdl.pipeline.facts import facts_of, index_scores
 from emgdl.pipeline.model import EMGModel, descriptor_of
+from emgdl.pipeline.regressor import Regressor
 from emgdl.pipeline.storage import save_model
 from emgdl.training.fit import fit_model
 from emgdl.training.oversight import Oversight, overseen
@@ -33,7 +35,7 @@ _WINDOWS_PER_BATCH = 512
 
 @dataclass(frozen=True)
 class FoldOutput:
-    """`facts` is `fold.json`; `probabilities` has, per level, a row for each of the fold's test windows."""
+    """`facts` is `fold.json`; `probabilities` has, per level, a row for each test window: of classes, or of targets."""
 
     facts: dict[str, Any]
     probabilities: dict[str, np.ndarray]
@@ -82,16 +84,22 @@ def run_fold(plan: Plan, index: int, run: Path, oversight: Oversight, choice: di
     outcomes = {level: _calibrate(plan, model, fold, level) for level in settings.levels}
     models = [outcome.model for outcome in outcomes.values()]
     probabilities = probabilities_of(plan, models, test)
-    noises = _under_noise(models, test, settings.seed)
+    if isinstance(model, Regressor):
+        facts["training_mean"] = model.target_mean.tolist()
+        scores: list[dict[str, Any]] = [{"rmse": float(rmse(own, test.target_values).mean())} for own in probabilities]
+    else:
+        scores = [
+            {"noise": noise, "accuracy": float((own.argmax(1) == test.labels).mean())}
+            for own, noise in zip(probabilities, _under_noise(models, test, settings.seed), strict=True)
+        ]
     facts["levels"] = {
         level.name: {
             "calibrated": outcome.changed,
             "note": outcome.words,
             "seconds": sum(entry.samples for entry in level.recordings(fold)) / plan.dataset.window.rate,
-            "noise": noise,
-            "accuracy": float((own.argmax(1) == test.labels).mean()),
+            **own,
         }
-        for (level, outcome), own, noise in zip(outcomes.items(), probabilities, noises, strict=True)
+        for (level, outcome), own in zip(outcomes.items(), scores, strict=True)
     }
     facts |= {"choice": choice} if choice else {}
     with atomic(fold_folder(run, index)) as scratch:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from emgdl.core.errors import require, unknown
+
 VOTES = (3, 5, 9, 15)
 THRESHOLDS = (0.5, 0.7, 0.9)
 _CONFIDENCE_BINS = 15
@@ -18,9 +20,14 @@ class Metric:
     label: str
     sign: int = 1
     scale: float = 100.0
+    of_signals: bool = False
 
     def shown(self, value: float | None, signed: bool = False) -> str:
-        return "-" if value is None else f"{self.scale * value:{'+' if signed else ''}.1f}"
+        return (
+            "-"
+            if value is None
+            else f"{self.scale * value:{'+' if signed else ''}{'.4g' if self.of_signals else '.1f'}}"
+        )
 
 
 METRICS = {
@@ -29,7 +36,23 @@ METRICS = {
     "recording_accuracy": Metric("accuracy of recordings, %"),
     "macro_f1": Metric("macro F1, %"),
     "calibration_error": Metric("calibration error, %", sign=-1),
+    "rmse": Metric("RMSE", -1, 1.0, of_signals=True),
+    "mae": Metric("MAE", -1, 1.0, of_signals=True),
+    "r2": Metric("R squared", 1, 1.0, of_signals=True),
+    "pearson_r": Metric("Pearson's r", 1, 1.0, of_signals=True),
 }
+
+
+def chosen_metric(name: str | None, of_signals: bool) -> str:
+    """The one that is named, if it suits the kind of target; else the usual one."""
+    suitable = [key for key, metric in METRICS.items() if metric.of_signals == of_signals]
+    if name is not None and name not in METRICS:
+        raise unknown("metric", name, suitable)
+    require(
+        name is None or name in suitable,
+        f"'{name}' is no score of {'a signal' if of_signals else 'classes'}. Give --metric one of: {', '.join(suitable)}.",
+    )
+    return name or suitable[0]
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from emgdl.core.files import atomic
-from emgdl.core.names import natural_order
+from emgdl.core.names import natural_order, target_columns
 from emgdl.core.tables import for_spreadsheets
 from emgdl.core.version import __version__
 from emgdl.data.splits import PARTS, find_protocol
@@ -20,6 +20,7 @@ from emgdl.evaluation.diagnosis import across_patients, diagnosis_scores
 from emgdl.evaluation.fold_run import SNRS_DB, FoldOutput
 from emgdl.evaluation.metrics import Scored, mean_over_subjects, spread_and_interval, subject_scores
 from emgdl.evaluation.plan import FORMAT_VERSION, Plan
+from emgdl.evaluation.regression import regression_scores
 from emgdl.training.fit import trains_on_validation
 
 _LIBRARIES = ("torch", "lightning", "numpy", "scipy", "scikit-learn")
@@ -65,8 +66,9 @@ def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput]
             "rate": dataset.source_rate,
             "window_ms": windows[0].window_ms,
             "step_ms": windows[0].step_ms,
-            "classes": dataset.classes,
-            "rest": dataset.rest,
+            "classes": [] if dataset.targets else dataset.classes,
+            "targets": [target._asdict() for target in dataset.targets],
+            "rest": None if dataset.targets else dataset.rest,
             "dropped": dataset.dropped,
         },
         "scores": {level.name: _scores(plan, plans, outputs, level.name) for level in settings.levels},
@@ -88,6 +90,10 @@ def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput]
 
 def _scores(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput], level: str) -> dict[str, Any]:
     tests = {index: own.folds[index].windows(own.stores.everything, "test") for index, own in plans.items()}
+    if plan.dataset.targets:
+        return regression_scores(
+            [(tests[at], outputs[at].probabilities[level], outputs[at].facts["training_mean"]) for at in tests]
+        )
     dataset, scored = plan.dataset, by_subject([(tests[at], outputs[at].probabilities[level]) for at in tests])
     steps = defaultdict(list)
     for test in tests.values():
@@ -131,25 +137,28 @@ def by_subject(predictions: Sequence[tuple[WindowSet, np.ndarray]]) -> dict[str,
 def write_predictions(path: Path, plans: dict[int, Plan], outputs: dict[int, FoldOutput]) -> None:
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         for index, plan in plans.items():
-            classes = np.array(plan.dataset.classes, dtype=object)
             test = plan.folds[index].windows(plan.stores.everything, "test")
             windows = {
                 "subject": test.field("subject"),
                 "session": test.field("session"),
                 "recording": test.field("name"),
                 "start_s": (test.offsets / plan.dataset.window.rate).round(6),
-                "label": test.field("label"),
             }
             for level, probabilities in outputs[index].probabilities.items():
-                columns = {
-                    "fold": index,
-                    "calibration": level,
-                    **windows,
-                    "predicted": classes[probabilities.argmax(1)],
-                }
-                columns |= {
-                    f"p_{name}": values
-                    for name, values in zip(classes, probabilities.astype(float).round(6).T, strict=True)
-                }
+                answers = _values(test, probabilities) if plan.dataset.targets else _classes(test, probabilities)
+                columns = {"fold": index, "calibration": level, **windows, **answers}
                 table = for_spreadsheets(pd.DataFrame(columns))
                 table.to_csv(file, header=file.tell() == 0, index=False, lineterminator="\n")
+
+
+def _classes(test: WindowSet, probabilities: np.ndarray) -> dict[str, np.ndarray]:
+    classes = np.array(test.dataset.classes, dtype=object)
+    return {"label": test.field("label"), "predicted": classes[probabilities.argmax(1)]} | {
+        f"p_{name}": values for name, values in zip(classes, probabilities.astype(float).round(6).T, strict=True)
+    }
+
+
+def _values(test: WindowSet, predicted: np.ndarray) -> dict[str, np.ndarray]:
+    names = [target.name for target in test.dataset.targets]
+    titles = [*target_columns("label", names), *target_columns("predicted", names)]
+    return dict(zip(titles, [*test.target_values.T, *predicted.T], strict=True))

@@ -59,7 +59,10 @@ def run_plan(plan: Plan, folder: Path, launch: Launch, request: Request) -> None
     if launch.profile is None and not sweeps and not all(order.book.is_done(t.output) for t in tasks):
         # Opened before the folds start, so that they show their own progress and the workers find them ready.
         recipe = plan.settings.recipe
-        for part in [recipe.representation, *([] if recipe.atlas is None else [descriptor_of(recipe)])]:
+        for part in [
+            recipe.representation,
+            *([] if recipe.atlas is None or plan.dataset.targets else [descriptor_of(recipe)]),
+        ]:
             plan.stores[part]
     complete(order.book, tasks, launch, "Folds" if len(tasks) == len(plan.folds) else "Trials and folds")
 
@@ -70,7 +73,7 @@ def merge(plan: Plan, folder: Path, command: str) -> tuple[dict[str, Any], dict[
     plans = {index: plan.as_chosen(output.choice) for index, output in outputs.items()}
     results = summarise(plan, plans, outputs, command)
     for level, scores in results["scores"].items():
-        if kept := scores["kept_uncalibrated"]:
+        if kept := scores.get("kept_uncalibrated"):
             warn(f"At '{level}' the model was not calibrated for {some(kept)}: {scores['calibration_notes'][kept[0]]}.")
     write_predictions(folder / "predictions.csv", plans, outputs)
     write_json(folder / "results.json", results)

@@ -37,6 +37,9 @@ def open_with_data(saved: Saved, spec: DataSpec, recipe: Recipe) -> tuple[EMGMod
     model = load_model(Path(saved.root), USER_NETWORKS.get(recipe.model["name"]))
     require(Saved.at(saved.name, Path(saved.root)) == saved, f"{saved.root} changed after the run began. Put it back.")
     dataset = dataset_like(model, spec, recipe)
+    if model.targets:
+        model.window = dataset.window
+        return model, dataset
     groups = {name: members for name in dataset.classes if (members := _members(model, spec, name))}
     strange = [name for name in dataset.classes if name not in groups]
     example = f"{model.classes[0]}={strange[0] if strange else 'NAME'}"

@@ -11,6 +11,7 @@ from emgdl.core.errors import EmgdlError, require, warn
 from emgdl.core.files import DAMAGE, read_json, write_json
 from emgdl.data.cache import digest_of
 from emgdl.evaluation.fold_run import FoldOutput, fold_folder
+from emgdl.evaluation.metrics import METRICS
 
 _REPORTS = ("config.yaml", "results.json", "splits.json", "report.html", "sweep.json", "trials.csv", "sweep.png")
 
@@ -50,7 +51,7 @@ class FoldRun:
         if self._run is not None:
             with suppress(Exception):
                 levels = output.facts["levels"].items()
-                scores = {f"test/{name}/accuracy": level["accuracy"] for name, level in levels if "accuracy" in level}
+                scores = {f"test/{name}/{key}": own[key] for name, own in levels for key in own.keys() & METRICS}
                 chosen = {f"choice/{key}": value for key, value in output.choice.get("candidate", {}).items()}
                 self._run.summary.update({"training_s": output.facts["training_s"], **scores, **chosen})
 

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from emgdl.core.errors import require
 from emgdl.core.options import Count, Share
-from emgdl.core.registry import Registry
+from emgdl.core.registry import Part, Registry
 
 REDUCTIONS = Registry(
     "reduction", {"pca": "emgdl.features.reduction:PCA", "lda": "emgdl.features.reduction:Discriminants"}
@@ -71,3 +71,10 @@ class Discriminants(Reduction):
         found = analysis.fit(x.flatten(1).double().numpy(), labels.numpy())
         self.mean.copy_(x.flatten(1).mean(0))
         self.axes.copy_(torch.tensor(found.scalings_[:, : self.components].copy()))
+
+
+def check_reduction(reduction: Part | None, for_signal: bool) -> None:
+    require(
+        not for_signal or (reduction or {}).get("name") != "lda",
+        "The reduction 'lda' needs classes, and this target is a signal. Set reduction.name to 'pca'.",
+    )

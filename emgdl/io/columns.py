@@ -107,7 +107,8 @@ def _left_out(table: Table, choice: Choice) -> list[str]:
     names = [
         choice.title(at)
         for at, role in enumerate(choice.roles)
-        if role not in ("emg", "time", "empty", "target") and at != choice.label
+        if role not in ("emg", "time", "empty", "target")
+        and at != choice.label
         and len(table.columns[at].values) > least
     ]
     return [f"not taken for EMG: {some(dict.fromkeys(names), 8)}"] if names else []

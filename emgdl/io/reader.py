@@ -40,7 +40,11 @@ def read(
 
 
 def reader_settings(
-    reader: Mapping[str, Any], label_column: object = None, channels: Names | None = None, layout: str | None = None, target_column: Names | None = None
+    reader: Mapping[str, Any],
+    label_column: object = None,
+    channels: Names | None = None,
+    layout: str | None = None,
+    target_column: Names | None = None,
 ) -> Part:
     """A format's checked options, with the `label_column`, EMG `columns` and `target_columns` that any takes."""
     given = {"name": "auto", **reader, **({} if layout is None else _binary_layout(layout))}

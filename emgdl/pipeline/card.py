@@ -24,7 +24,8 @@ def model_card(model: EMGModel, name: str = "MODEL") -> str:
         "Notes and limits": [f"- {note}" for note in [*simulated, *origin.notes]],
         "Rules": [f"{at}. {rule}" for at, rule in enumerate(rules, 1)],
     }
-    lines = [f"---\n{to_yaml(header)}---\n", f"# EMG classifier trained on {origin.data.get('name')}", ""]
+    kind = "regression model" if model.targets else "classifier"
+    lines = [f"---\n{to_yaml(header)}---\n", f"# EMG {kind} trained on {origin.data.get('name')}", ""]
     lines += [f"- **{key}:** {value}" for key, value in _facts(model).items() if value]
     for title, own in sections.items():
         lines += ["", f"## {title}", "", *own] if own else []
@@ -40,8 +41,10 @@ def _facts(model: EMGModel) -> dict[str, Any]:
     return {
         "Input": f"{window.channels} channels{placement} at {model.rate:g} Hz, {units}",
         "Windows": f"{window.window_ms:g} ms, every {window.step_ms:g} ms",
+        "Context": window.context and f"{window.context / window.rate:g} s before each window, as far as there is any",
         "Offline": model.recipe.offline and "it uses later samples, so it cannot run live",
         "Classes": ", ".join(model.classes),
+        "Targets": ", ".join(map(str, model.targets)),
         "Recipe": f"`{model.recipe.name}`, seed {model.origin.seed}; `config.json` has every setting",
         "Trained on": f"`{data.get('name')}`: {data.get('subjects')} subjects, {data.get('recordings')} recordings",
         "Sample": data.get("sampled_windows")
@@ -59,11 +62,13 @@ def _scores(scores: list[dict[str, Any]]) -> list[str]:
         return ["None is stated. `emgdl evaluate` measures them, and `emgdl publish --run` puts them here."]
     rows = [["scored", "data", "protocol", "calibration", "subjects", "score", "95 % interval", "caveats"], ["---"] * 8]
     for score in scores:
-        factor, unit = (100, " %") if score["metric"] == "accuracy" else (1, "")
-        interval = " to ".join(f"{factor * end:.1f}" for end in score["interval"] or [])
+        factor, form, unit = (100, ".1f", " %") if score["metric"] == "accuracy" else (1, ".4g", "")
+        if "training_mean" in score:
+            unit = f" (the training mean: {score['training_mean']:.4g})"
+        interval = " to ".join(f"{factor * end:{form}}" for end in score["interval"] or [])
         place = [score[key] for key in ("scored", "data", "protocol", "calibration", "subjects")]
         rows.append(
-            [*place, f"{score['metric']} {factor * score['value']:.1f}{unit}", interval, "; ".join(score["caveats"])]
+            [*place, f"{score['metric']} {factor * score['value']:{form}}{unit}", interval, "; ".join(score["caveats"])]
         )
     return [
         *("| " + " | ".join(str(cell).replace("|", "\\|") for cell in row) + " |" for row in rows),

@@ -29,7 +29,9 @@ def resampling(model: EMGModel, rate: float, name: str) -> Part:
 
 def amplitudes(signal: np.ndarray, starts: np.ndarray, window: WindowSpec) -> list[float]:
     """The RMS of a quiet window and of a strong one, about the channels' means: the 5th and 95th percentiles."""
-    windows = cut_windows(signal, starts[:: len(starts) // _WINDOWS + 1] + window.context, window.length - window.context)
+    windows = cut_windows(
+        signal, starts[:: len(starts) // _WINDOWS + 1] + window.context, window.length - window.context
+    )
     return np.percentile(np.sqrt(windows.var(-1, dtype=np.float64).mean(-1)), [5, 95]).tolist()
 
 

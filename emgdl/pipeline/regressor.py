@@ -7,10 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from emgdl.core.errors import EmgdlError, require
+from emgdl.core.errors import EmgdlError
 from emgdl.core.names import Names
 from emgdl.core.recipe import Recipe
 from emgdl.core.recording import Target, WindowSpec
+from emgdl.features.reduction import check_reduction
 from emgdl.models.outputs import NetworkOutputs
 from emgdl.models.own import Network
 from emgdl.pipeline.model import EMGModel, Origin
@@ -64,9 +65,6 @@ class Regressor(EMGModel):
 
 def for_targets(recipe: Recipe) -> Recipe:
     """A recipe without its parts that are about classes: the atlas, calibration, and the coding of the outputs."""
-    require(
-        (recipe.reduction or {}).get("name") != "lda",
-        "The reduction 'lda' needs classes, and this target is a signal. Set reduction.name to 'pca'.",
-    )
+    check_reduction(recipe.reduction, for_signal=True)
     linear = {"outputs": "classes"} if recipe.model.get("outputs") in ("index", "sigmoid") else {}
     return replace(recipe, model=recipe.model | linear, atlas=None, unlabelled={}, labelled={})

@@ -7,19 +7,23 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import pandas as pd
 from matplotlib.figure import Figure
 
 from emgdl.core.files import write_text
+from emgdl.core.recording import Target
 from emgdl.data.splits import find_protocol
-from emgdl.report import plots, text
+from emgdl.report import plots, signals, text
 from emgdl.report.diagnosis import roc_curves
 
 
 def write_report(results: dict[str, Any], path: Path) -> None:
+    """A signal's traces come from the `predictions.csv` beside `path`."""
+    targets = [Target(**target) for target in results["data"].get("targets", [])]
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("emgdl.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    pages.filters.update(percent=text.percent, interval=text.interval, embedded=_embedded)
+    pages.filters.update(percent=text.percent, interval=text.interval, figure=text.figure, embedded=_embedded)
     protocol, by_patient = find_protocol(results["protocol"]), results["data"].get("label_per_subject")
     page = pages.get_template("report.html.jinja").render(
         results=results,
@@ -28,8 +32,15 @@ def write_report(results: dict[str, Any], path: Path) -> None:
         split_words=(by_patient and protocol.words_for_patients) or protocol.words,
         plots=plots,
         roc_curves=roc_curves,
+        signals=signals,
+        targets=targets,
+        predictions=_predictions(path.with_name("predictions.csv")) if targets else None,
     )
     write_text(path, page)
+
+
+def _predictions(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path, dtype={"subject": str, "recording": str}, keep_default_na=False)
 
 
 def _embedded(figure: Figure) -> str:

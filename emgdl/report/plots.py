@@ -54,8 +54,8 @@ def confusion_matrix(results: Results, level: str) -> Figure:
 
 
 def training_curves(results: Results) -> Figure:
-    figure, panels = _figure(results, (10, 3), 2)
-    for axes, measure, factor in zip(panels, ("loss", "accuracy"), (1, 100), strict=True):
+    figure, panels = _figure(results, (10, 3), 1 if results["data"].get("targets") else 2)
+    for axes, measure, factor in zip(panels, ("loss", "accuracy"), (1, 100), strict=False):
         for key, label, colour in (
             (measure, "training", COLOURS[0]),
             (f"validation_{measure}", "validation", COLOURS[1]),

@@ -2,9 +2,16 @@
 
 from typing import Any
 
+from emgdl.core.recording import Target
+
 
 def percent(value: float | None) -> str:
     return "-" if value is None else f"{100 * value:.1f}"
+
+
+def figure(value: float | None) -> str:
+    """A number of any size, to three digits or to its units."""
+    return "-" if value is None else f"{value:.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"
 
 
 def interval(scores: dict[str, Any], key: str = "accuracy") -> str:
@@ -21,6 +28,8 @@ def caveats(results: dict[str, Any]) -> str:
 
 
 def summary_text(results: dict[str, Any]) -> str:
+    if results["data"].get("targets"):
+        return _signal_text(results)
     levels = list(results["scores"].values())
     rows = [["accuracy, %", *results["scores"]]]
     rows += [
@@ -42,6 +51,28 @@ def summary_text(results: dict[str, Any]) -> str:
     return "\n".join(
         table + (_diagnosis_lines(diagnosis, warning) if diagnosis else []) + ([*notes, ""] if notes else [])
     )
+
+
+def _signal_text(results: dict[str, Any]) -> str:
+    def cells(own: dict[str, Any]) -> list[str]:
+        return [figure(own[key]) for key in ("rmse", "mae", "r2", "pearson_r")]
+
+    scores, warning = results["scores"]["none"], f"  ({caveats(results)})" if results["caveats"] else ""
+    lines = [headline(results) + warning, ""]
+    for target in (Target(**own) for own in results["data"]["targets"]):
+        means = scores["targets"][target.name]
+        header, *subjects, mean, baseline = aligned(
+            [
+                [str(target), "RMSE", "MAE", "R squared", "Pearson's r"],
+                *([row["subject"], *cells(row["targets"][target.name])] for row in scores["subjects"]),
+                ["mean over subjects", *cells(means)],
+                ["predicting the training mean", *cells(means["training_mean"])],
+            ]
+        )
+        lines += [header, "-" * len(header), *subjects, "-" * len(header), mean + warning, baseline, ""]
+    if scores["rmse_ci95"] and len(scores["targets"]) == 1:
+        lines += [f"95 % interval of the RMSE: {' to '.join(map(figure, scores['rmse_ci95']))}", ""]
+    return "\n".join(lines + ([*notes, ""] if (notes := results["data"]["notes"]) else []))
 
 
 def _diagnosis_lines(diagnosis: dict[str, Any], warning: str) -> list[str]:

@@ -17,6 +17,7 @@ from emgdl.data.windowset import WindowSet
 from emgdl.models.own import find_network, is_own
 from emgdl.pipeline.intake import amplitudes, remember
 from emgdl.pipeline.model import EMGModel, Origin, descriptor_of
+from emgdl.pipeline.regressor import Regressor, for_targets
 from emgdl.training.fit_atlas import fit_atlas
 from emgdl.training.task import Curves, OwnFit, Task, check_gradients, stratified_sample
 from emgdl.training.transfer import inherit
@@ -47,15 +48,14 @@ def seeded(seed: int) -> Iterator[None]:
 def new_model(recipe: Recipe, dataset: Dataset, seed: int) -> EMGModel:
     """An untrained model, once it is clear that the recipe's parts go together."""
     reader = {key: value for key, value in dataset.spec.reader.items() if key != "label_column"}
+    origin = Origin({}, dataset.channel_names, reader, seed, notes=dataset.notes)
     with seeded(seed):
-        model = EMGModel(
-            recipe,
-            dataset.source_rate,
-            dataset.window,
-            dataset.classes,
-            Origin({}, dataset.channel_names, reader, seed, notes=dataset.notes),
-            find_network(recipe.model["name"]) if is_own(recipe.model) else None,
-        )
+        network = find_network(recipe.model["name"]) if is_own(recipe.model) else None
+        shape = dataset.source_rate, dataset.window
+        if dataset.targets:
+            model: EMGModel = Regressor(for_targets(recipe), *shape, dataset.targets, origin, network)
+        else:
+            model = EMGModel(recipe, *shape, dataset.classes, origin, network)
     if not isinstance(trainer := TRAINERS.build(recipe.training), OwnFit):
         check_gradients(model)
     trainer.check(model)
@@ -78,6 +78,8 @@ def fit_model(
     model, store = new_model(recipe, everything.dataset, seed), stores[recipe.representation]
     model.origin.data = _described(train)
     model.inputs.fit(store.sampler(train))
+    if isinstance(model, Regressor):
+        model.fit_scale(train.target_values)
     if parent is not None:
         inherit(model, parent)
     remember(model, (entry.digest for entry in (*fold.train, *fold.validation)))
@@ -104,5 +106,5 @@ def _described(train: WindowSet) -> dict[str, Any]:
         "subjects": int(train.groups("subject").max() + 1),
         "recordings": len(set(train.recordings)),
         "windows": len(train),
-        "amplitudes": amplitudes(dataset.signal, train.starts, dataset.window.length),
+        "amplitudes": amplitudes(dataset.signal, train.starts, dataset.window),
     }

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import torch
 
-from emgdl.core.errors import EmgdlError, require, warn
+from emgdl.core.errors import EmgdlError, require, some, warn
 from emgdl.core.recipe import Recipe
 from emgdl.core.recording import WindowSpec, channel_order
 from emgdl.data.dataset import Dataset
@@ -15,6 +15,7 @@ from emgdl.models.outputs import coding_of
 from emgdl.models.registry import head_of
 from emgdl.pipeline.intake import check_amplitude, resampling
 from emgdl.pipeline.model import EMGModel
+from emgdl.pipeline.regressor import Regressor
 
 _AMPLITUDE_SAMPLES = 1 << 21
 
@@ -27,6 +28,7 @@ def dataset_like(model: EMGModel, spec: DataSpec, recipe: Recipe) -> Dataset:
         f"{name} has {dataset.window.channels} channels, but the model takes {window.channels}. Use data from the "
         "same device, or pick the channels with --channels.",
     )
+    _check_targets(model, dataset)
     order = None if spec.reader.get("columns") else channel_order(dataset.channel_names, model.origin.channel_names)
     if order is not None:
         dataset = replace(dataset, signal=dataset.signal[order], prepared_by=["channels", order])
@@ -42,6 +44,21 @@ def dataset_like(model: EMGModel, spec: DataSpec, recipe: Recipe) -> Dataset:
     signal = dataset.signal[:, first : first + _AMPLITUDE_SAMPLES]
     check_amplitude(model, signal, model.sound(signal, window_starts(signal.shape[1], window)), name)
     return dataset
+
+
+def _check_targets(model: EMGModel, dataset: Dataset) -> None:
+    own, given = ([target.name for target in one.targets] for one in (model, dataset))
+    require(
+        len(own) == len(given),
+        f"The model predicts {some(own) or 'classes'}, but '{dataset.spec.name}' has {some(given) or 'classes'} to "
+        "predict. Make them agree with --target-column, or leave out --from.",
+    )
+    require(
+        own == given or set(own) != set(given),
+        f"The model's targets come in another order. Give --target-column {','.join(own)}.",
+    )
+    if own != given:
+        warn(f"The model's {some(own)} is taken for {some(given)} of '{dataset.spec.name}'.")
 
 
 @torch.no_grad()
@@ -68,6 +85,9 @@ def inherit(model: EMGModel, parent: EMGModel) -> None:
         )
     model.network.load_state_dict(given)
     model.inputs.load_state_dict(parent.inputs.state_dict())
+    if isinstance(model, Regressor) and isinstance(parent, Regressor):
+        model.target_mean.copy_(parent.target_mean)
+        model.target_spread.copy_(parent.target_spread)
 
 
 def _head_for(model: EMGModel, parent: EMGModel) -> dict[str, torch.Tensor]:

@@ -30,7 +30,7 @@ class SweepFile:
     protocol: str = "loso"
     recipe: str = "default"
     overrides: dict[str, Any] = field(default_factory=dict)
-    metric: str = "accuracy"
+    metric: str | None = None
     search: dict[str, Any] = field(default_factory=lambda: {"name": "grid"})
     space: dict[str, Any] = field(default_factory=dict)
 
@@ -93,7 +93,8 @@ def read_sweep(
         varied = [keys_of({axis.name: value}, axes) for axis in axes for value in axis.examples]
         for key in [*fixed, *([] if recipe is None else ["recipe"])]:
             require(all(key not in keys for keys in varied), f"It varies '{key}'. Narrow that in 'space' instead.")
-        if (metric := metric or file.metric) not in METRICS:
+        # Without one, the data's kind of target decides later.
+        if (metric := metric or file.metric or "") and metric not in METRICS:
             raise unknown("metric", metric, METRICS)
         named = [keys["recipe"] for keys in varied if "recipe" in keys]
         require(all(isinstance(name, str) for name in named), "'recipe' takes names or paths, one for each candidate.")

@@ -16,11 +16,13 @@ from emgdl.evaluation.fold_run import fold_folder, probabilities_of
 from emgdl.evaluation.metrics import METRICS, mean_over_subjects, subject_scores
 from emgdl.evaluation.order import Order
 from emgdl.evaluation.plan import Plan
+from emgdl.evaluation.regression import regression_scores
 from emgdl.evaluation.results import by_subject
 from emgdl.evaluation.sweeps.searches import Pruner
 from emgdl.evaluation.sweeps.space import Candidate, label_of
 from emgdl.evaluation.sweeps.spec import Sweep
 from emgdl.evaluation.tasks import Task
+from emgdl.pipeline.regressor import Regressor
 from emgdl.training.fit import fit_model
 from emgdl.training.oversight import MachineError, Oversight, overseen
 
@@ -174,7 +176,12 @@ def _validation_score(plan: Plan, index: int, candidate: Candidate) -> float:
     fold = _inner(plan.folds[index], seed)
     model, _ = fit_model(plan.settings.recipe, plan.stores, fold, seed)
     windows = fold.windows(plan.stores.everything, "validation")
-    subjects = by_subject([(windows, probabilities_of(plan, [model], windows)[0])]).values()
+    predicted = probabilities_of(plan, [model], windows)[0]
+    if isinstance(model, Regressor):
+        score = regression_scores([(windows, predicted, model.target_mean.tolist())])[sweep.metric]
+        require(score is not None, f"It has no {sweep.metric}, because its prediction or the target never moves.")
+        return score
+    subjects = by_subject([(windows, predicted)]).values()
     return mean_over_subjects([subject_scores(own, None, 0.0)[sweep.metric] for own in subjects])
 
 
