@@ -107,7 +107,7 @@ def live_bytes(source: str, baud: int) -> Generator[bytes, None, None]:
         yield from _serial_port(source, baud)
         return
     with nullcontext(sys.stdin.buffer) if source == "-" else Path(source).open("rb") as pipe:
-        while block := pipe.read1(_LONGEST_LINE):  # type: ignore[attr-defined]
+        while block := pipe.read1(_LONGEST_LINE):  # type: ignore[union-attr]
             yield block
 
 

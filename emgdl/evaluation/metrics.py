@@ -50,7 +50,7 @@ def chosen_metric(name: str | None, of_signals: bool) -> str:
         raise unknown("metric", name, suitable)
     require(
         name is None or name in suitable,
-        f"'{name}' is no score of {'a signal' if of_signals else 'classes'}. Give --metric one of: {', '.join(suitable)}.",
+        f"'{name}' is no score of {'a signal' if of_signals else 'classes'}. Choose from: {', '.join(suitable)}.",
     )
     return name or suitable[0]
 

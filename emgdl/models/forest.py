@@ -1,4 +1,4 @@
-"""A random forest: fitted by scikit-learn's `RandomForestClassifier` or `RandomForestRegressor`, and kept as tensors."""
+"""A random forest: fitted by scikit-learn's classifier or regressor, and kept as tensors."""
 
 from collections.abc import Sequence
 from typing import Any

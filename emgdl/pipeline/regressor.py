@@ -18,7 +18,7 @@ from emgdl.pipeline.model import EMGModel, Origin
 
 
 class Regressor(EMGModel):
-    """Preprocessed windows -> batch x `targets`, in their own units, at each window's last sample. It has no classes."""
+    """Preprocessed windows -> batch x `targets`, in their own units, at each window's last sample."""
 
     target_mean: Tensor
     target_spread: Tensor

@@ -15,7 +15,7 @@ from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.regressor import Regressor
 
 Curves = list[dict[str, float]]
-"""One row per stretch of training: `step`, `loss`, `accuracy` of classes, and `validation_...` if there is that part."""
+"""One row per stretch of training: `step`, `loss`, `accuracy` of classes, and `validation_...` if there is any."""
 
 
 @dataclass(frozen=True)
