@@ -9,9 +9,11 @@ from emgdl.deploy.release import scores_from, stage
 from emgdl.evaluation.saved import Saved
 
 RUNS, HOME = REPOSITORY / "runs" / "myo-7", REPOSITORY / "pretrained" / "myo-7"
+# Other labs put the band on in their own ways. Chosen on electrode-shift's sessions that are never scored.
+OVERRIDES = {"atlas.any_pose": 0.6}
 NOTES = [
-    "Placement: a Myo armband around the forearm, its eight channels in order. Without calibration, the band must "
-    "sit at about the angle that it had in the training data; calibration finds any other.",
+    "Placement: a Myo armband around the forearm, its eight channels in order. Without calibration it guesses the "
+    "band's angle from each window, and errs often; calibration finds the angle.",
     "It takes the Myo's raw counts, from -128 to 127. Values in volts or from -1 to 1 must be scaled to those.",
     "The recordings are under the GPL-3.0, and these weights are offered under the same licence.",
     "It knows held gestures, from people in one lab. It was not scored on the movements between gestures, on daily "
@@ -23,10 +25,10 @@ NOTES = [
 
 def main():
     shutil.rmtree(RUNS, ignore_errors=True)
-    model = emgdl.train("myo", out=RUNS / "myo-7")
+    model = emgdl.train("myo", overrides=OVERRIDES, out=RUNS / "myo-7")
     levels = "none,unlabelled,labelled:1"
     runs = [
-        emgdl.evaluate("myo", calibration=levels, out=RUNS / "recipe"),
+        emgdl.evaluate("myo", calibration=levels, overrides=OVERRIDES, out=RUNS / "recipe"),
         emgdl.evaluate("electrode-shift", None, "cross-session", levels, from_model=RUNS / "myo-7", out=RUNS / "shift"),
     ]
     model.origin.scores = scores_from([run.folder for run in runs], model, Saved.at("", RUNS / "myo-7").digest)

@@ -23,11 +23,8 @@ class Metric:
     of_signals: bool = False
 
     def shown(self, value: float | None, signed: bool = False) -> str:
-        return (
-            "-"
-            if value is None
-            else f"{self.scale * value:{'+' if signed else ''}{'.4g' if self.of_signals else '.1f'}}"
-        )
+        form = "+" * signed + (".4g" if self.of_signals else ".1f")
+        return "-" if value is None else format(self.scale * value, form)
 
 
 METRICS = {

@@ -7,7 +7,7 @@ by all classes; the wearer's `habits`, one for each class; and the window's own 
 import torch
 from torch import Tensor, nn
 
-from emgdl.core.options import Amount
+from emgdl.core.options import Amount, Share
 from emgdl.features.covariance import SpectralCovariance
 from emgdl.features.ring import Pose, all_poses, turning_matrices
 
@@ -23,7 +23,8 @@ _SHARPNESS_FOR_ANYONE = 1.8
 class Atlas(nn.Module):
     """Spectral covariances (batch x channels x features) -> log-probabilities, averaged over the poses of the ring.
 
-    `vote` is its weight beside the network, whose own is 1. With none, it serves calibration alone.
+    `vote` is its weight beside the network, whose own is 1. With none, it serves calibration alone. `any_pose` is
+    the share of new wearers who are expected to wear the ring anyhow, and not as training's did.
     """
 
     means: Tensor
@@ -41,9 +42,11 @@ class Atlas(nn.Module):
     pose_turns: Tensor
     pose_mirrors: Tensor
 
-    def __init__(self, descriptor: SpectralCovariance, classes: int, *, vote: Amount = 0.0) -> None:
+    def __init__(
+        self, descriptor: SpectralCovariance, classes: int, *, vote: Amount = 0.0, any_pose: Share = 0.02
+    ) -> None:
         super().__init__()
-        self.descriptor, self.vote = descriptor, vote
+        self.descriptor, self.vote, self.any_pose = descriptor, vote, any_pose
         self.shape = descriptor.output_shape()
         self.poses = all_poses(self.shape[0], 0.5) if descriptor.window.ring else [Pose()]
         size = self.shape[0] * self.shape[1]

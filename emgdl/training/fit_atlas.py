@@ -10,7 +10,6 @@ from emgdl.features.ring import Pose, all_poses, placement_spread
 from emgdl.pipeline.atlas import Atlas
 
 _WINDOWS_IN_ALL = 40_000
-_UNSEEN_POSE_SHARE = 0.02
 # With this many further wearings, what they show counts as much as what is assumed of any wearing.
 _WEARINGS_TO_TRUST = 2.0
 _ASSUMED_SHARE_OF_SCATTER = 0.3
@@ -137,4 +136,4 @@ def _pose_shares(atlas: Atlas, seen: list[Pose], weights: Tensor, spread: float)
     channels, grid, known = atlas.shape[0], torch.tensor(atlas.poses).double(), torch.tensor(seen).double()
     distances = (grid[:, None, 0] - known[:, 0] + channels / 2) % channels - channels / 2
     kernel = torch.exp(-((distances / spread) ** 2) / 2) * (grid[:, None, 1] == known[:, 1])
-    return (1 - _UNSEEN_POSE_SHARE) * (kernel / kernel.sum(0)) @ weights + _UNSEEN_POSE_SHARE / len(grid)
+    return (1 - atlas.any_pose) * (kernel / kernel.sum(0)) @ weights + atlas.any_pose / len(grid)

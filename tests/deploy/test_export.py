@@ -27,12 +27,28 @@ def signal(cohort):
     return np.hstack([signal for signal, _ in session_of(cohort, "S4", "day2")[:6]])
 
 
+def apply_step(step, signal):
+    """As docs/deploying.md says."""
+    if step["name"] == "context":
+        return np.pad(signal, ((0, 0), (step["zeros"], 0)))
+    if step["name"] == "rectify":
+        return abs(signal)
+    if "sections" in step:
+        return scipy.signal.sosfilt(step["sections"], signal, zi=np.array(step["state"])[:, None] * signal[:, :1])[0]
+    up, down, power = step.get("up", 1), step.get("down", 1), step.get("power")
+    before = down * len(step["taps"])
+    padded = np.pad(abs(signal) ** power if power else signal, ((0, 0), (before, 0)), "edge")
+    result = scipy.signal.upfirdn(step["taps"], padded, up, down)[
+        :, before * up // down : -(-padded.shape[1] * up // down)
+    ]
+    return result ** (1 / power) if power else result
+
+
 def run_as_described(path, signal):
     """What a program without emgdl does with the two files."""
     about = json.loads(path.with_suffix(".json").read_text())
     for step in about["preprocessing"]:
-        start = scipy.signal.sosfilt_zi(step["sos"])[:, None] * signal[None, :, :1]
-        signal = scipy.signal.sosfilt(step["sos"], signal, zi=start)[0]
+        signal = apply_step(step, signal)
     length, step = about["window"]["length"], about["window"]["step"]
     windows = cut_windows(signal.astype(np.float32), np.arange(0, signal.shape[1] - length + 1, step), length)
     session = onnxruntime.InferenceSession(path)
@@ -63,6 +79,13 @@ def test_the_default_recipe_calibrated_to_a_turned_band_and_fewer_classes(model,
 def test_networks(recipe, cohort, signal):
     model = emgdl.train(cohort, recipe, subjects="S1", sessions="day1", overrides=RECIPES[recipe], **FOLDER)
     assert_agrees(model, signal)
+
+
+def test_every_step_of_preprocessing_is_described_beside_the_graph(cohort, signal):
+    steps = {"offset": {}, "notch": {}, "filter": {"family": "hamming", "low_hz": 20}, "rectify": {}}
+    steps |= {"envelope": {"kind": "rms"}, "resample": {"rate": 250}, "context": {"ms": 100}}
+    overrides = {"preprocessing": steps, "representation.names": ["mav", "wl"], "model.shrinkage": 0.3}
+    assert_agrees(emgdl.train(cohort, "lda", subjects="S1", overrides=overrides, **FOLDER), signal)
 
 
 def test_what_cannot_be_exported_is_named_and_nothing_is_written(cli, cohort, tmp_path):

@@ -24,7 +24,7 @@ cuts = st.lists(st.integers(0, 2500), max_size=30).map(sorted)
 @pytest.fixture(scope="module")
 def signal(cohort):
     """Rest, a pinch, rest, a fist and rest: 1.25 s each."""
-    own = dict(session_of(cohort, "S1", "day2"))
+    own = {label: signal for signal, label in session_of(cohort, "S1", "day2")}
     return np.hstack([own[name] for name in ("rest", "pinch", "rest", "hand_close", "rest")]).astype(np.float32)
 
 
