@@ -46,9 +46,10 @@ class Lines:
         rest = b""
         for block in self._blocks:
             *lines, rest = (rest + block).replace(b"\r", b"\n").split(b"\n")
-            # A line without end, as from a wrong baud rate, must not fill the memory.
+            # A line without end, as from a wrong baud rate, must not fill the memory. Until a sound line has come,
+            # each piece of it counts as a garbled one, so that the user gets told.
             if len(rest) > _LONGEST_LINE:
-                lines, rest = [*lines, b"?"], b"?"
+                lines, rest = lines + [b"?"] * (self.read == self.garbled), b"?"
             yield lines
         yield [rest]
 

@@ -3,9 +3,11 @@
 import torch
 from torch import Tensor, nn
 
+from emgdl.core.errors import EmgdlError
 from emgdl.core.options import Amount, Share
 from emgdl.core.registry import Registry
 from emgdl.features.base import Representation
+from emgdl.features.history import History
 from emgdl.features.ring import placement_spread
 
 AUGMENTATIONS = Registry(
@@ -13,6 +15,7 @@ AUGMENTATIONS = Registry(
     {
         "rotation": "emgdl.features.augmentations:Rotation",
         "gain": "emgdl.features.augmentations:Gain",
+        "swing": "emgdl.features.augmentations:Swing",
         "channel_dropout": "emgdl.features.augmentations:ChannelDropout",
         "noise": "emgdl.features.augmentations:Noise",
         "time_warp": "emgdl.features.augmentations:TimeWarp",
@@ -63,6 +66,21 @@ class Gain(Augmentation):
         log_gain = self.channel * torch.randn(x.shape[:2], device=x.device)
         log_gain = log_gain + self.overall * torch.randn(len(x), 1, device=x.device)
         return x * log_gain.exp()[..., None] if self.on_signal else self.representation.amplified(x, log_gain)
+
+
+class Swing(Augmentation):
+    """Widens or narrows each channel's range between rest and effort, by a log-normal factor of spread `sigma`."""
+
+    on_signal = False
+
+    def __init__(self, representation: Representation, wearings: float, *, sigma: Amount = 0.3) -> None:
+        super().__init__()
+        if not isinstance(representation, History):
+            raise EmgdlError("The augmentation 'swing' needs the representation 'history'. Set it to null.")
+        self.representation, self.sigma = representation, sigma
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.representation.swung(x, (self.sigma * torch.randn(x.shape[:2], device=x.device)).exp())
 
 
 class ChannelDropout(Augmentation):

@@ -23,6 +23,7 @@ REPRESENTATIONS = Registry(
         "wavelet-packets": "emgdl.features.dwt:WaveletPackets",
         "spectral-covariance": "emgdl.features.covariance:SpectralCovariance",
         "needle": "emgdl.features.needle:Needle",
+        "history": "emgdl.features.history:History",
     },
 )
 

@@ -20,13 +20,14 @@ class MLP(Coded):
         *,
         hidden: Count | list[Count] = 128,
         dropout: Share = 0.0,
+        input_dropout: Share = 0.0,
         batch_norm: bool = False,
         activation: Activation = "gelu",
         outputs: Literal["logits", Outputs] = "logits",
     ) -> None:
         super().__init__()
         self.outputs, self.body = outputs, nn.Sequential(nn.Flatten())
-        width = math.prod(input_shape)
+        self.input_dropout, width = nn.Dropout(input_dropout), math.prod(input_shape)
         for units in [hidden] if isinstance(hidden, int) else hidden:
             linear, norm = nn.Linear(width, units), nn.BatchNorm1d(units) if batch_norm else nn.Identity()
             if activation == "tanh" and len(self.body) > 1:
@@ -40,7 +41,7 @@ class MLP(Coded):
         self.head = nn.Linear(width, classes if outputs == "logits" else self.coding.width)
 
     def regress(self, x: Tensor) -> Tensor:
-        values = self.head(self.body(x))
+        values = self.head(self.body(self.input_dropout(x)))
         return values.sigmoid() if self.outputs == "sigmoid" else values
 
     def forward(self, x: Tensor) -> Tensor:

@@ -82,7 +82,7 @@ def test_networks(recipe, cohort, signal):
 
 
 def test_every_step_of_preprocessing_is_described_beside_the_graph(cohort, signal):
-    steps = {"offset": {}, "notch": {}, "filter": {"family": "hamming", "low_hz": 20}, "rectify": {}}
+    steps = {"offset": {}, "notch": {}, "filter": {"family": "windowed", "low_hz": 20}, "rectify": {}}
     steps |= {"envelope": {"kind": "rms"}, "resample": {"rate": 250}, "context": {"ms": 100}}
     overrides = {"preprocessing": steps, "representation.names": ["mav", "wl"], "model.shrinkage": 0.3}
     assert_agrees(emgdl.train(cohort, "lda", subjects="S1", overrides=overrides, **FOLDER), signal)
