@@ -1,5 +1,7 @@
 """The built-in data sets and the headline figures, on the publishers' recordings."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -64,3 +66,24 @@ def test_a_model_reads_files_in_the_layout_of_its_training_data(real):
     model = emgdl.train("myo-dev", "lda", subjects="Male0", root=real("myo"))
     table = emgdl.predict(model, real("myo") / "PreTrainingDataset/Male0/training0/classe_11.dat", rate=200)
     assert np.mean(table.predicted == "wrist_extension") > 0.9
+
+
+def test_lower_limb_has_flexion_positive_and_no_copies(real):
+    spec = spec_of("lower-limb", real)
+    dataset = load_dataset(spec)
+    as_saved = load_dataset(replace(spec, positive_targets=False)).target_signals
+    flipped = {name[6:-4] for name, own in as_saved.items() if np.nansum(own * dataset.target_signals[name]) < 0}
+    assert flipped == {f"{n}N{kind}" for n in (3, 4, 6) for kind in ("mar", "pie", "sen")} | {"7Npie", "7Nsen"}
+    assert list(dataset.dropped) == ["N_TXT/2Npie.txt", "N_TXT/2Nsen.txt"] and dataset.window.channels == 4
+    assert [(len(fold.calibration), len(fold.test)) for fold in make_folds(dataset, "loso", 0)][2:] == [(0, 3)] * 9
+
+
+def test_angle_follows_the_knee_of_new_people(real):
+    scores = emgdl.evaluate("lower-limb", "angle", folds=[0, 2], root=real("lower-limb")).scores["none"]
+    assert scores["rmse"] < 17.5 < 0.6 * scores["training_mean"]["rmse"]
+
+
+def test_myo_7_works_in_another_lab(real):
+    options = {"from_model": "myo-7", "folds": [0, 1, 2, 3], "root": real("electrode-shift")}
+    scores = emgdl.evaluate("electrode-shift", None, "cross-session", "none,unlabelled", **options).scores
+    assert scores["none"]["accuracy"] > 0.6 and scores["unlabelled"]["accuracy"] > 0.9
