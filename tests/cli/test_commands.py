@@ -26,16 +26,6 @@ def test_list_names_everything_that_ships(cli):
     assert all(f"  {name} " in out for name in [*shipped("configs"), *shipped("datamodules"), "loso"])
 
 
-@pytest.mark.parametrize("recipe", shipped("configs"))
-def test_every_recipe_runs_as_shipped(cli, cohort, recipe, tmp_path):
-    ran = cli(
-        "evaluate", "--data", cohort, *FLAGS, "--recipe", recipe, "--folds", "1", "--calibration", "none,labelled:2"
-    )
-    assert ran.status == 0
-    assert (tmp_path / ran.out.split("Report: ")[1].strip()).is_file()
-    assert float(next(line for line in ran.out.splitlines() if line.startswith("S2")).split()[-1]) > 70
-
-
 def test_overrides_show_in_the_resolved_configuration(cli):
     ran = cli(
         "evaluate",

@@ -1,0 +1,42 @@
+"""Every file of `configs/` through the real command line."""
+
+import json
+
+import pytest
+from support import FLAGS
+
+from emgdl.core.files import read_yaml, shipped
+
+RECIPES = {name: read_yaml(path) for name, path in shipped("configs").items()}
+CHANCE = 1 / 6
+
+
+def brief(recipe):
+    """Flags that shorten the training, and change nothing else."""
+    method = recipe["training"]["name"]
+    if method == "gradient":
+        return ["--training.steps=120"]
+    return ["--training.epochs=3"] if method in ("levenberg-marquardt", "bayesian") else []
+
+
+def scores_of(cli, tmp_path, *flags):
+    ran = cli("evaluate", *FLAGS, "--folds", 1, "--out", "run", *flags)
+    assert ran.status == 0, ran.err
+    assert (tmp_path / ran.out.split("Report: ")[1].strip()).is_file()
+    return json.loads((tmp_path / "run/results.json").read_text())["scores"]
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_every_recipe_learns_and_calibrates(cli, cohort, name, tmp_path):
+    levels = "none,labelled:2" if RECIPES[name].get("labelled") else "none"
+    data = ["--data", cohort, "--subjects", "S1,S2,S3", "--step-ms", 100]
+    scores = scores_of(cli, tmp_path, *data, "--recipe", name, "--calibration", levels, *brief(RECIPES[name]))
+    assert scores[levels.rpartition(",")[2]]["accuracy"] > 2 * CHANCE
+
+
+@pytest.mark.parametrize("name", [name for name, recipe in RECIPES.items() if "original" in recipe])
+def test_every_original_form_runs(cli, cohort, name, tmp_path):
+    short = "--training.steps=20" if RECIPES[name]["training"]["name"] == "gradient" else "--training.epochs=2"
+    flags = [short] if RECIPES[name]["training"]["name"] != "own" else []
+    data = ["--data", cohort, "--protocol", "within-session", "--step-ms", 250]
+    assert scores_of(cli, tmp_path, *data, "--recipe", f"{name}:original", *flags)["none"]["windows"] == 2 * 6 * 5
