@@ -1,0 +1,81 @@
+"""y(k) = f(u(k - i), y(k - j)) as a Takagi-Sugeno system of order zero, with a search for the delays i and j."""
+
+import itertools
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from emgdl.evaluation.identification.dynamics import Horizon, LaggedNetwork
+from emgdl.evaluation.identification.series import Stretch
+from emgdl.models.fuzzy import TakagiSugeno
+
+SETS = ("low", "medium", "high")
+_SLOPE, _LEARNING_RATE, _EPOCHS = 2.0, 0.003, 10
+
+
+class FuzzyDynamics(LaggedNetwork):
+    """Three bells for each of the two inputs, and nine rules. `search` has each pair's RMSE, input x output delays."""
+
+    span = (0.0, 1.0)
+    network: TakagiSugeno
+    search: Tensor
+
+    def __init__(self, horizon: Horizon) -> None:
+        super().__init__(horizon)
+        self.network = TakagiSugeno(2, 1).double()
+        self.register_buffer("search", torch.zeros(horizon.input_delay, horizon.output_delay, dtype=torch.float64))
+
+    def fit(self, stretches: list[Stretch]) -> None:
+        self.fit_ranges(stretches)
+        # Every pair meets the samples in the same order, and the best goes on from the epoch that it was judged by.
+        random_state = torch.get_rng_state()
+
+        def first_epoch(at: tuple[int, ...]) -> float:
+            torch.set_rng_state(random_state)
+            self.replace(input_delays=[at[0] + 1], output_delays=[at[1] + 1])
+            x, y = self.table(stretches)
+            self._start(x, y)
+            self.network.descend(x, y, _LEARNING_RATE, self._keeping_readable())
+            return self.network.solve_consequents(x, y) ** 0.5 * self.ranges[1].diff().item()
+
+        pairs = list(np.ndindex(*self.search.shape))
+        for at in pairs:
+            self.search[at] = first_epoch(at)
+        first_epoch(pairs[int(self.search.argmin())])
+        self.network.train_hybrid(*self.table(stretches), _EPOCHS, _LEARNING_RATE, self._keeping_readable())
+
+    def described(self) -> dict[str, Any]:
+        outputs = self.in_units(self.network.consequents.detach().flatten().numpy()).tolist()
+        return {
+            "input_delay": self.input_delays.item(),
+            "output_delay": self.output_delays.item(),
+            "delay_search": self.search.tolist(),
+            "rules": [
+                {"input": SETS[u], "output": SETS[y], "then": output}
+                for (u, y), output in zip(self.network.premises.tolist(), outputs, strict=True)
+            ],
+        }
+
+    @torch.no_grad()
+    def curves(self, count: int) -> tuple[Stretch, np.ndarray, np.ndarray]:
+        """Values over each input's range; their memberships, inputs x sets x values; and the surface f, y x u."""
+        points = self.network.points(count)
+        surface = self.network(torch.cartesian_prod(*points.T)).view(count, count).T.numpy()
+        values = Stretch(*(self.in_units(points[:, at].numpy(), at) for at in range(2)))
+        return values, self.network.log_memberships(points).exp().permute(2, 1, 0).numpy(), self.in_units(surface)
+
+    @torch.no_grad()
+    def _start(self, x: Tensor, y: Tensor) -> None:
+        """Neighbouring bells cross at 0.5. A rule gives the output of the sample that fires it most."""
+        centres = torch.linspace(*self.span, len(SETS), dtype=x.dtype)[:, None].expand(-1, 2)
+        premises = torch.tensor(list(itertools.product(range(len(SETS)), repeat=2)))
+        self.network.place(x, centres, torch.full_like(centres, 0.5 / (len(SETS) - 1)), _SLOPE, premises)
+        strengths = self.network.log_memberships(x).gather(1, premises.expand(len(x), -1, -1)).sum(-1)
+        self.network.consequents.copy_(y[strengths.argmax(0), None])
+
+    def _keeping_readable(self) -> Callable[[], None]:
+        return partial(self.network.keep_readable, torch.arange(len(SETS))[:, None].expand(-1, 2))
