@@ -113,4 +113,4 @@ class TakagiSugeno(SizedByFit):
 
     def points(self, count: int) -> Tensor:
         """Count x inputs: values spread evenly over each input's range in training."""
-        return self.bounds[0].lerp(self.bounds[1], torch.linspace(0, 1, count, device=self.bounds.device)[:, None])
+        return self.bounds[0].lerp(self.bounds[1], torch.linspace(0, 1, count).to(self.bounds)[:, None])
