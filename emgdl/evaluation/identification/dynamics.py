@@ -1,5 +1,6 @@
 """What every model of a system's dynamics can do."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,7 @@ DYNAMICS = Registry(
     "model",
     {
         "takagi-sugeno": "emgdl.evaluation.identification.fuzzy:FuzzyDynamics",
+        "takagi-sugeno-tuned": "emgdl.evaluation.identification.fuzzy:TunedFuzzyDynamics",
         "mass-spring-damper": "emgdl.evaluation.identification.output_error:MassSpringDamper",
         "arx": "emgdl.evaluation.identification.linear:ARX",
         "hammerstein": "emgdl.evaluation.identification.output_error:Hammerstein",
@@ -38,27 +40,28 @@ class Horizon:
         return max(self.input_delay, self.output_delay)
 
 
-class Dynamics(SizedByFit):
+class Dynamics(SizedByFit, ABC):
     """y(k) from earlier u and y, in the recording's units. All that a fit finds is in the module's tensors."""
 
     def __init__(self, horizon: Horizon) -> None:
         super().__init__()
         self.horizon = horizon
 
+    @abstractmethod
     def fit(self, stretches: list[Stretch]) -> None:
-        raise NotImplementedError
+        """Finds the parameters."""
 
+    @abstractmethod
     def one_step(self, stretch: Stretch) -> np.ndarray:
         """Each output after the lead, from the measured ones before it."""
-        raise NotImplementedError
 
+    @abstractmethod
     def free_run(self, u: np.ndarray, first: np.ndarray) -> np.ndarray:
         """The outputs that follow the `first`, which are at least the lead, each from the model's own before it."""
-        raise NotImplementedError
 
+    @abstractmethod
     def described(self) -> dict[str, Any]:
         """What was fitted, as plain numbers."""
-        raise NotImplementedError
 
 
 class LaggedNetwork(Dynamics):

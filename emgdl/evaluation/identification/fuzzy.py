@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from scipy.optimize import least_squares
 from torch import Tensor
 
 from emgdl.evaluation.identification.dynamics import Horizon, LaggedNetwork
@@ -15,6 +16,7 @@ from emgdl.models.fuzzy import TakagiSugeno
 
 SETS = ("low", "medium", "high")
 _SLOPE, _LEARNING_RATE, _EPOCHS = 2.0, 0.003, 10
+_SAMPLES_PER_RUN, _PULL, _NUDGE, _MOST_TRIALS = 100, 1e-2, 1e-6, 40
 
 
 class FuzzyDynamics(LaggedNetwork):
@@ -79,3 +81,46 @@ class FuzzyDynamics(LaggedNetwork):
 
     def _keeping_readable(self) -> Callable[[], None]:
         return partial(self.network.keep_readable, torch.arange(len(SETS))[:, None].expand(-1, 2))
+
+
+class TunedFuzzyDynamics(FuzzyDynamics):
+    """The same delays and sets, with consequents that are fitted to the error in free run.
+
+    One step ahead, a rule gains most by copying the last output, and in free run the least bias in that copy adds up.
+    """
+
+    def fit(self, stretches: list[Stretch]) -> None:
+        super().fit(stretches)
+        self._tune(stretches)
+
+    @torch.no_grad()
+    def _tune(self, stretches: list[Stretch]) -> None:
+        lead, rules = self.horizon.lead, len(self.network.premises)
+        length = min(lead + _SAMPLES_PER_RUN, max(len(stretch.u) for stretch in stretches))
+        scaled = [torch.from_numpy(np.stack(self.scaled(*own))) for own in stretches if len(own.u) >= length]
+        u, y = torch.cat([own.unfold(1, length, length - lead) for own in scaled], 1)
+        # Rules that ignore the last output cannot run away, so the search starts from the best of those.
+        x, target = self.table(stretches)
+        by_input = self.network.firing(x).view(len(x), len(SETS), len(SETS)).sum(-1)
+        start = np.linalg.lstsq(by_input.numpy(), target[:, 0].numpy())[0].repeat(len(SETS))
+
+        def errors(consequents: np.ndarray) -> np.ndarray:
+            missed = (self._runs(torch.from_numpy(consequents), u, y) - y)[..., lead:].flatten(1).numpy()
+            # The pull keeps a rule that seldom fires near its start.
+            return np.hstack([missed / np.sqrt(missed.shape[1]), _PULL * (consequents - start)])
+
+        def jacobian(consequents: np.ndarray) -> np.ndarray:
+            nudged = errors(consequents + _NUDGE * np.eye(rules + 1, rules))
+            return (nudged[:-1] - nudged[-1]).T / _NUDGE
+
+        found = least_squares(lambda own: errors(own[None])[0], start, jacobian, ftol=1e-5, max_nfev=_MOST_TRIALS).x
+        self.network.consequents.copy_(torch.from_numpy(found).view_as(self.network.consequents))
+
+    def _runs(self, consequents: Tensor, u: Tensor, y: Tensor) -> Tensor:
+        """Candidates x runs x time: each row of `consequents` in free run, from the start of each row of `y`."""
+        runs, i, j = y.repeat(len(consequents), 1, 1), int(self.input_delays), int(self.output_delays)
+        u = u.expand_as(runs)
+        for k in range(self.horizon.lead, y.shape[1]):
+            firing = self.network.firing(torch.stack([u[..., k - i], runs[..., k - j]], -1).flatten(0, 1))
+            runs[..., k] = (firing.view(*runs.shape[:2], -1) * consequents[:, None]).sum(-1)
+        return runs

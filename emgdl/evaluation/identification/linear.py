@@ -42,7 +42,7 @@ class DifferenceEquation(Dynamics):
 
 
 class ARX(DifferenceEquation):
-    """Least squares one step ahead. Schwarz's criterion chooses the order, and the first and last delay of the input."""
+    """Least squares one step ahead. Schwarz's criterion chooses the order, and the input's first and last delay."""
 
     def fit(self, stretches: list[Stretch]) -> None:
         inputs, outputs, lead = self.horizon.input_delay, self.horizon.output_delay, self.horizon.lead
@@ -57,9 +57,9 @@ class ARX(DifferenceEquation):
                 used, weights = [*range(first, last), *range(inputs, inputs + order)], np.zeros(inputs + order)
                 weights[used] = np.linalg.lstsq(standard[:, used], centred)[0]
                 errors = standard[:, : len(weights)] @ weights - centred
-                fits.append((schwarz(errors, y, len(used)), weights / spreads[: len(weights)], last))
+                fits.append((_schwarz(errors, y, len(used)), weights / spreads[: len(weights)], last))
         _, weights, last = min(fits, key=lambda fit: fit[0])
-        self.replace(a=weights[inputs:], b=weights[:last], constant=[y.mean() - centres[: len(weights)] @ weights][0])
+        self.replace(a=weights[inputs:], b=weights[:last], constant=y.mean() - centres[: len(weights)] @ weights)
 
     def described(self) -> dict[str, Any]:
         return super().described() | {"stable": bool((np.abs(np.roots([1, *-self.a.numpy()])) < 1).all())}
@@ -75,6 +75,6 @@ def response(a: np.ndarray, forcing: np.ndarray, first: np.ndarray) -> np.ndarra
     return lfilter([1], [1, *-a], forcing, zi=lfiltic([1], [1, *-a], first[::-1]))[0]
 
 
-def schwarz(errors: np.ndarray, y: np.ndarray, parameters: int) -> float:
+def _schwarz(errors: np.ndarray, y: np.ndarray, parameters: int) -> float:
     """Lower is better. Errors that are only rounding count as equal, so that the smallest exact model wins."""
     return len(errors) * np.log(np.mean(errors**2) + 1e-14 * y.var() + 1e-300) + parameters * np.log(len(errors))

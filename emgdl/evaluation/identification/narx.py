@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -34,7 +35,7 @@ class NARX(LaggedNetwork):
         for _ in range(_EPOCHS):
             if not solver.step(error):
                 break
-        self.replace(evidence=[solver.gamma, solver.noise * self.ranges[1].diff().item() / 2])
+        self.replace(evidence=np.array([solver.gamma, solver.noise * self.ranges[1].diff().item() / 2]))
 
     def described(self) -> dict[str, Any]:
         effective, noise = self.evidence.tolist()

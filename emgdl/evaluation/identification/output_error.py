@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from scipy.interpolate import make_interp_spline
 from scipy.linalg import expm
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
@@ -118,8 +119,6 @@ class Hammerstein(_SecondOrder):
 
     def _shares(self, u: np.ndarray) -> np.ndarray:
         """Samples x knots: how much each knot's level counts."""
-        from scipy.interpolate import make_interp_spline
-
         return make_interp_spline(self.knots.numpy(), np.eye(len(self.knots)), k=1)(u)
 
 
