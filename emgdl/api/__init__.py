@@ -7,6 +7,7 @@ from emgdl.core.lazy import lazy_names
 if TYPE_CHECKING:
     from emgdl.api.comparing import Comparison, compare
     from emgdl.api.evaluating import evaluate
+    from emgdl.api.identifying import Identification, identify
     from emgdl.api.inspecting import feature_table, inspect, recordings
     from emgdl.api.listing import catalogue
     from emgdl.api.live import record, stream
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from emgdl.api.sweeping import sweep
     from emgdl.core.recording import Recording
     from emgdl.deploy.stream import Decision, Estimate, Stream
+    from emgdl.evaluation.identification.system import SystemModel, load_system
     from emgdl.io.reader import read
     from emgdl.pipeline.model import EMGModel
     from emgdl.pipeline.verdict import Verdict
@@ -26,11 +28,13 @@ __all__ = [
     "Decision",
     "EMGModel",
     "Estimate",
+    "Identification",
     "Publication",
     "Recording",
     "Run",
     "Status",
     "Stream",
+    "SystemModel",
     "Verdict",
     "calibrate",
     "catalogue",
@@ -38,8 +42,10 @@ __all__ = [
     "evaluate",
     "export",
     "feature_table",
+    "identify",
     "inspect",
     "load",
+    "load_system",
     "predict",
     "publish",
     "read",
@@ -65,6 +71,8 @@ __getattr__ = lazy_names(
         "emgdl.deploy.stream": ["Decision", "Estimate", "Stream"],
         "emgdl.api.opening": ["load"],
         "emgdl.api.comparing": ["Comparison", "compare"],
+        "emgdl.api.identifying": ["Identification", "identify"],
+        "emgdl.evaluation.identification.system": ["SystemModel", "load_system"],
         "emgdl.api.sweeping": ["sweep"],
         "emgdl.core.recording": ["Recording"],
         "emgdl.io.reader": ["read"],

@@ -43,8 +43,7 @@ def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput]
     }
     return {
         "format_version": FORMAT_VERSION,
-        "versions": {"emgdl": __version__, "python": platform.python_version()}
-        | {name: version(name) for name in _LIBRARIES},
+        "versions": library_versions(),
         "seed": settings.seed,
         "data_digest": dataset.digest,
         "command": command,
@@ -162,3 +161,7 @@ def _values(test: WindowSet, predicted: np.ndarray) -> dict[str, np.ndarray]:
     names = [target.name for target in test.dataset.targets]
     titles = [*target_columns("label", names), *target_columns("predicted", names)]
     return dict(zip(titles, [*test.target_values.T, *predicted.T], strict=True))
+
+
+def library_versions() -> dict[str, str]:
+    return {"emgdl": __version__, "python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}

@@ -17,15 +17,19 @@ from emgdl.report import plots, signals, text
 from emgdl.report.diagnosis import roc_curves
 
 
-def write_report(results: dict[str, Any], path: Path) -> None:
-    """A signal's traces come from the `predictions.csv` beside `path`."""
-    targets = [Target(**target) for target in results["data"].get("targets", [])]
+def templates() -> jinja2.Environment:
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("emgdl.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     pages.filters.update(percent=text.percent, interval=text.interval, figure=text.figure, embedded=_embedded)
+    return pages
+
+
+def write_report(results: dict[str, Any], path: Path) -> None:
+    """A signal's traces come from the `predictions.csv` beside `path`."""
+    targets = [Target(**target) for target in results["data"].get("targets", [])]
     protocol, by_patient = find_protocol(results["protocol"]), results["data"].get("label_per_subject")
-    page = pages.get_template("report.html.jinja").render(
+    page = templates().get_template("report.html.jinja").render(
         results=results,
         headline=text.headline(results),
         caveats=text.caveats(results),

@@ -91,7 +91,9 @@ def fuzzy_sets(sets: list[dict[str, Any]], names: list[str], unit: str = "scaled
         for name, memberships in zip(names, own["memberships"], strict=True):
             (lines[literal(name)],) = axes.plot(own["values"], memberships, color=colours[name], linewidth=1.2)
         axes.set(
-            xlabel=f"{literal(own['name'])}, {unit}", ylabel=None if at % columns else "membership", ylim=(0, 1.05)
+            xlabel=literal(own["name"]) + (unit and f", {unit}"),
+            ylabel=None if at % columns else "membership",
+            ylim=(0, 1.05),
         )
         axes.spines[["top", "right"]].set_visible(False)
     figure.legend(lines.values(), lines.keys(), loc="outside upper center", ncols=min(len(lines), 6), frameon=False)

@@ -110,7 +110,9 @@ class LaggedNetwork(Dynamics):
         return self.in_units(y[len(first) :])
 
 
-def lagged(stretches: list[Stretch], input_delays: Sequence[int], output_delays: Sequence[int], lead: int) -> np.ndarray:
+def lagged(
+    stretches: list[Stretch], input_delays: Sequence[int], output_delays: Sequence[int], lead: int
+) -> np.ndarray:
     """A row for each sample after a stretch's `lead`: u at each of its delays, then y at each of its own."""
     return np.vstack(
         [

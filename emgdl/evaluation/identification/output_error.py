@@ -45,9 +45,13 @@ class _SecondOrder(DifferenceEquation):
         self.register_buffer("physics", torch.zeros(3, dtype=torch.float64))
 
     def described(self) -> dict[str, Any]:
-        return dict(zip(("natural_frequency_rad_s", "damping_ratio", "dead_time_s"), self.physics.tolist(), strict=True))
+        return dict(
+            zip(("natural_frequency_rad_s", "damping_ratio", "dead_time_s"), self.physics.tolist(), strict=True)
+        )
 
-    def _fit_with(self, stretches: list[Stretch], drives: Callable[[np.ndarray], np.ndarray], penalty: np.ndarray) -> _Fit:
+    def _fit_with(
+        self, stretches: list[Stretch], drives: Callable[[np.ndarray], np.ndarray], penalty: np.ndarray
+    ) -> _Fit:
         """The drive is a weighted sum of the `drives` (samples x terms). `penalty` @ weights should be near zero.
 
         The output is linear in the weights, so they are solved for, and only w and z are searched.
@@ -87,7 +91,10 @@ class MassSpringDamper(_SecondOrder):
 
     def described(self) -> dict[str, Any]:
         restoring = 1 - self.a.sum().item()
-        return {"gain": self.b.sum().item() / restoring, "offset": self.constant.item() / restoring} | super().described()
+        return {
+            "gain": self.b.sum().item() / restoring,
+            "offset": self.constant.item() / restoring,
+        } | super().described()
 
 
 class Hammerstein(_SecondOrder):

@@ -1,12 +1,13 @@
 """Fits a model, and scores it on stretches that it has not seen."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import torch
 
 from emgdl.evaluation.identification.dynamics import DYNAMICS, Dynamics, Horizon
-from emgdl.evaluation.identification.series import Stretch, joined
+from emgdl.evaluation.identification.series import Series, Stretch, joined
 
 BLOCKS = 5
 _RANGES_TO_DIVERGE = 10
@@ -45,25 +46,12 @@ def rmse(predicted: np.ndarray, measured: np.ndarray) -> float | None:
     return error if np.isfinite(error) else None
 
 
-def validation_rmse(name: str, horizon: Horizon, stretches: list[Stretch], seed: int) -> float | None:
+def validation_rmse(name: str, horizon: Horizon, series: Series, seed: int) -> float | None:
     """Each fifth of the samples in free run, by a model that was fitted to the other four."""
-    seen, runs, measured = joined(stretches).y, [], []
-    edges = np.linspace(0, len(seen), BLOCKS + 1).round().astype(int).tolist()
-    for block in range(BLOCKS):
-        start, stop = edges[block : block + 2]
-        held = _between(stretches, start, stop, horizon.lead)
-        rest = _between(stretches, 0, start, horizon.lead) + _between(stretches, stop, len(seen), horizon.lead)
-        if held:
+    seen, lead, runs, measured = joined(series.stretches).y, horizon.lead, [], []
+    for start, stop in pairwise(np.linspace(0, series.samples, BLOCKS + 1).round().astype(int).tolist()):
+        rest = series.between(0, start, lead).stretches + series.between(stop, series.samples, lead).stretches
+        if held := series.between(start, stop, lead).stretches:
             runs.append(traces_of(fitted(name, horizon, rest, seed), held, seen).free_run)
-            measured.append(joined(held, horizon.lead).y)
+            measured.append(joined(held, lead).y)
     return rmse(np.concatenate(runs), np.concatenate(measured))
-
-
-def _between(stretches: list[Stretch], start: int, stop: int, lead: int) -> list[Stretch]:
-    """What lies between two samples, counted through all stretches; but no piece that is all lead."""
-    pieces, passed = [], 0
-    for u, y in stretches:
-        part = slice(max(0, start - passed), max(0, stop - passed))
-        pieces.append(Stretch(u[part], y[part]))
-        passed += len(u)
-    return [piece for piece in pieces if len(piece.u) > lead]

@@ -1,14 +1,13 @@
 """An input and an output, read from a recording."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from emgdl.core.errors import require, warn
+from emgdl.core.errors import EmgdlError, require, warn
 from emgdl.io.reader import read
 
 
@@ -24,14 +23,33 @@ class Series:
     """`starts` has the time in seconds at which each of the `stretches` begins."""
 
     path: Path
+    columns: tuple[str, str]
     rate: float
     stretches: list[Stretch]
     starts: list[float]
 
+    def between(self, first: int, stop: int, lead: int) -> "Series":
+        """What lies between two samples, counted through all stretches; but no piece that is all lead."""
+        stretches, starts, passed = [], [], 0
+        for (u, y), start in zip(self.stretches, self.starts, strict=True):
+            part = slice(max(0, first - passed), max(0, stop - passed))
+            if len(u[part]) > lead:
+                stretches.append(Stretch(u[part], y[part]))
+                starts.append(start + part.start / self.rate)
+            passed += len(u)
+        return replace(self, stretches=stretches, starts=starts)
+
+    @property
+    def samples(self) -> int:
+        return sum(len(stretch.u) for stretch in self.stretches)
+
 
 def read_series(path: Path, columns: tuple[str, str], rate: float | None, resample: float | None, lead: int) -> Series:
     """A stretch that ends within its first `lead` samples has nothing to predict, and is left out."""
-    recording = read(path, rate=rate, channels=list(columns))
+    try:
+        recording = read(path, rate=rate, channels=list(columns))
+    except EmgdlError as error:
+        raise EmgdlError(str(error).replace("--channels", "--input and --output")) from None
     require(
         recording.channels == 2,
         f"{path}: '{columns[0]}' and '{columns[1]}' are not two columns, but {recording.channels}. "
@@ -46,15 +64,27 @@ def read_series(path: Path, columns: tuple[str, str], rate: float | None, resamp
         if not note.startswith("not taken for EMG"):
             warn(f"{path}: {note}.")
     ratio = Fraction(1 if resample is None else resample / recording.rate).limit_denominator(10_000)
+    # Time stamps give a rate a little off the one that was meant.
+    ratio = Fraction(1) if abs(ratio - 1) < 0.001 else ratio
     require(0 < ratio <= 1, f"{path} has {recording.rate:g} Hz. Give --resample a lower rate, above 0.")
-    edges = sorted({0, *recording.gaps, *recording.trials, recording.samples})
-    spans = [(start, stop) for start, stop in pairwise(edges) if (stop - start) * ratio > lead]
+    spans = [(start, stop) for start, stop in recording.stretches() if (stop - start) * ratio > lead]
     require(bool(spans), f"{path} has no {lead + 1} samples in a row. Give a longer recording.")
-    if len(spans) < len(edges) - 1:
-        warn(f"{path}: {len(edges) - 1 - len(spans)} stretches between its gaps are too short, and were left out.")
-    times = np.arange(recording.samples) / recording.rate if recording.times is None else recording.times
+    if short := len(recording.stretches()) - len(spans):
+        warn(f"{path}: {short} of the stretches between its gaps are too short, and were left out.")
     stretches = [Stretch(*_resampled(recording.signal[:, start:stop], ratio)) for start, stop in spans]
-    return Series(path, recording.rate * float(ratio), stretches, [times[start] - times[0] for start, _ in spans])
+    return Series(
+        path, columns, recording.rate * float(ratio), stretches, [recording.seconds_at(at) for at, _ in spans]
+    )
+
+
+def cut_off_last_third(series: Series, lead: int) -> list[Series]:
+    edge = round(series.samples * 2 / 3)
+    parts = [series.between(0, edge, lead), series.between(edge, series.samples, lead)]
+    require(
+        all(part.stretches for part in parts),
+        f"{series.path} has only {series.samples} samples, too few to keep a third for the test. Give a longer one.",
+    )
+    return parts
 
 
 def joined(stretches: list[Stretch], lead: int = 0) -> Stretch:
