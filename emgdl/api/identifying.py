@@ -75,7 +75,7 @@ def identify(
     for flag, delays in (("--input-delays", input_delays), ("--output-delays", output_delays)):
         require(
             isinstance(delays, int) and 2 <= delays <= _MOST_DELAYS,
-            f"{flag} cannot be {delays}. Give a whole number from 2 to {_MOST_DELAYS}; --resample reaches further back.",
+            f"{flag} cannot be {delays}. Give a whole number from 2 to {_MOST_DELAYS}; to look further, --resample.",
         )
     require(resample is None or 0 < resample < math.inf, f"--resample cannot be {resample}. Give a rate in hertz.")
     lead = max(input_delays, output_delays)

@@ -61,6 +61,10 @@ def save_model(model: EMGModel, folder: Path) -> None:
 
 
 def load_model(folder: Path, network: Network | None = None) -> EMGModel:
+    require(
+        not (folder / "system.json").is_file(),
+        f"{folder} holds an identified system, which takes no EMG. Open it with emgdl.load_system in Python.",
+    )
     for name in ("config.json", "model.safetensors"):
         require(
             (folder / name).is_file(),

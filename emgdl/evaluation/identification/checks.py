@@ -37,8 +37,8 @@ def check_pair(train: Series, test: Series, horizon: Horizon, *, one_file: bool)
     )
     if horizon.lead / train.rate < _SHORTEST_MEMORY_S:
         warn(
-            f"At {train.rate:g} Hz the models look only {1000 * horizon.lead / train.rate:.3g} ms back, and fit slowly. "
-            "For the movement of a limb, try --resample 20."
+            f"At {train.rate:g} Hz the models look only {1000 * horizon.lead / train.rate:.3g} ms back. "
+            "For the movement of a limb, try --resample 20, which is also quicker."
         )
 
 

@@ -10,6 +10,8 @@ import numpy as np
 from emgdl.core.errors import EmgdlError, require, warn
 from emgdl.io.reader import read
 
+_NOTES_FOR_EMG = ("not taken for EMG", "its channels are in different units")
+
 
 class Stretch(NamedTuple):
     """Evenly spaced samples with no gap: the input `u` and the output `y`."""
@@ -58,10 +60,10 @@ def read_series(path: Path, columns: tuple[str, str], rate: float | None, resamp
     for name, values in zip(columns, recording.signal, strict=True):
         require(
             bool(np.isfinite(values).all()),
-            f"{path}: '{name}' has no number at sample {np.isfinite(values).argmin() + 1}. Fill it in, or remove the row.",
+            f"{path}: '{name}' has no number at sample {np.isfinite(values).argmin() + 1}. Fill it in.",
         )
     for note in recording.warnings:
-        if not note.startswith("not taken for EMG"):
+        if not note.startswith(_NOTES_FOR_EMG):
             warn(f"{path}: {note}.")
     ratio = Fraction(1 if resample is None else resample / recording.rate).limit_denominator(10_000)
     # Time stamps give a rate a little off the one that was meant.

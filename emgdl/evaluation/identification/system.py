@@ -84,7 +84,7 @@ def load_system(path: StrPath) -> SystemModel:
             folder = folder / "models" / best
         require(
             (folder / _SETTINGS).is_file(),
-            f"{folder} is not an identified system: it has no {_SETTINGS}. Give the folder that `emgdl identify` wrote.",
+            f"{folder} is not an identified system: it has no {_SETTINGS}. Give a folder that `emgdl identify` wrote.",
         )
         settings = read_json(folder / _SETTINGS)
         require(
