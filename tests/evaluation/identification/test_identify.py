@@ -47,7 +47,7 @@ def test_the_report_shows_the_traces_and_the_fuzzy_model(found):
 
 
 @pytest.mark.filterwarnings("ignore:The input leaves")
-@pytest.mark.parametrize("name", DYNAMICS)
+@pytest.mark.parametrize("name", list(DYNAMICS))
 def test_a_loaded_model_repeats_the_free_run_from_the_first_outputs_alone(found, files, name):
     test, model = pd.read_csv(files[1]), emgdl.load_system(found.folder / "models" / name)
     y = model.simulate(test["pulse"], test["angle"][:4])

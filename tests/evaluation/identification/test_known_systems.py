@@ -62,14 +62,15 @@ def test_the_fuzzy_search_finds_the_delays_and_keeps_its_sets_readable(i, j):
     _, memberships, surface = dynamics.curves(50)
     assert (np.diff(memberships.argmax(2)) > 0).all() and memberships.max(1).min() > 0.05
     assert surface[25, -1] > surface[25, 0] + 8
-    assert free_run_error(dynamics, new := steps(seed=1, hold=2), saturating(new, i, j)) < 0.2
+    new = steps(seed=1, hold=2)
+    assert free_run_error(dynamics, new, saturating(new, i, j)) < 0.2
 
 
-def test_tuning_the_rules_to_the_free_run_helps_on_a_new_input():
-    u, new = steps(hold=20), steps(seed=1, hold=20)
+def test_tuning_the_rules_to_the_free_run_helps_under_a_slow_input():
+    u, new = (200 - 100 * np.cos(2 * np.pi * np.arange(400) / period) for period in (130, 110))
     y, expected = (second_order(recruited(own), damping=0.8) for own in (u, new))
     plain, tuned = (free_run_error(fit(name, u, y), new, expected) for name in ("takagi-sugeno", "takagi-sugeno-tuned"))
-    assert tuned < min(plain, 0.25)
+    assert tuned < min(plain / 2, 0.15)
 
 
 def test_narx_finds_the_noise_and_simulates_a_new_input():
