@@ -29,16 +29,20 @@ def write_report(results: dict[str, Any], path: Path) -> None:
     """A signal's traces come from the `predictions.csv` beside `path`."""
     targets = [Target(**target) for target in results["data"].get("targets", [])]
     protocol, by_patient = find_protocol(results["protocol"]), results["data"].get("label_per_subject")
-    page = templates().get_template("report.html.jinja").render(
-        results=results,
-        headline=text.headline(results),
-        caveats=text.caveats(results),
-        split_words=(by_patient and protocol.words_for_patients) or protocol.words,
-        plots=plots,
-        roc_curves=roc_curves,
-        signals=signals,
-        targets=targets,
-        predictions=_predictions(path.with_name("predictions.csv")) if targets else None,
+    page = (
+        templates()
+        .get_template("report.html.jinja")
+        .render(
+            results=results,
+            headline=text.headline(results),
+            caveats=text.caveats(results),
+            split_words=(by_patient and protocol.words_for_patients) or protocol.words,
+            plots=plots,
+            roc_curves=roc_curves,
+            signals=signals,
+            targets=targets,
+            predictions=_predictions(path.with_name("predictions.csv")) if targets else None,
+        )
     )
     write_text(path, page)
 
