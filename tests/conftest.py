@@ -82,6 +82,16 @@ def slurm():
 
 
 @pytest.fixture(scope="session")
+def chromium():
+    """The browser's path, or a skip."""
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if path is None:
+        give_up = pytest.fail if os.environ.get("EMGDL_REQUIRE_BROWSER") else pytest.skip
+        give_up("there is no Chromium on the PATH")
+    return path
+
+
+@pytest.fixture(scope="session")
 def cohort(tmp_path_factory):
     """Four simulated people as CSV files: two days, three repetitions, six gestures."""
     return write_cohort(tmp_path_factory.mktemp("cohort"), subjects=4, repetitions=3, seconds=1.25, placement=0.3)

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import scipy.signal
 import torch
 
@@ -63,6 +64,14 @@ def write_patients(folder, each=3, records=2, seconds=1.0, rate=4000):
                 signal = microvolts * np.convolve(firings, spike, "same") + rng.normal(0, 4, samples)
                 write_csv(folder / label / f"{label[0]}{patient}" / f"{record}.csv", signal[None])
     return folder
+
+
+def feature_frame(each=40, seed=0):
+    """A table of ready features, sorted by class."""
+    centres = {"healthy": (0.3, 0.2, 60, 20), "myopathy": (0.15, 0.1, 110, 25), "neuropathy": (0.9, 0.5, 35, 45)}
+    values = np.repeat(list(centres.values()), each, 0) * np.random.default_rng(seed).lognormal(0, 0.15, (3 * each, 4))
+    frame = pd.DataFrame(values, columns=["rms", "mav", "zc", "wl"]).astype({"zc": int})
+    return frame.assign(diagnosis=np.repeat(list(centres), each))
 
 
 def dataset_of(folder, **options):

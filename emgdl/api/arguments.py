@@ -1,15 +1,28 @@
 """Arguments that several commands share."""
 
+import copy
 import json
+import re
 import shlex
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
+
+import yaml
 
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath
 from emgdl.core.recipe import Recipe
+from emgdl.data.spec import DataSpec
 from emgdl.evaluation.recipes import load_recipe
 from emgdl.models.own import Network, register_network
+
+_WITHOUT_SIGNAL: dict[str, Any] = {
+    **dict.fromkeys(("window_ms", "step_ms", "onset", "atlas")),
+    **{key: {} for key in ("preprocessing", "augmentation", "unlabelled", "labelled")},
+    "offline": False,
+    "representation": {"name": "raw"},
+}
 
 
 def recipe_with(
@@ -23,6 +36,16 @@ def recipe_with(
     own = {} if network is None else {"model.name": register_network(network)}
     name = recipe or ("default" if network is None else "cnn-raw")
     return load_recipe(name, {**own, **(overrides or {}), **window_keys(window_ms, step_ms)})
+
+
+def for_data(recipe: Recipe, spec: DataSpec, overrides: Mapping[str, Any] | None, **flags: Any) -> Recipe:
+    """Tables of ready features need none of a recipe's steps from a signal to its features, and refuse their flags."""
+    if not spec.tables:
+        return recipe
+    given = [*(overrides or {}), *(flag for flag, value in flags.items() if value is not None)]
+    for key in given:
+        require(key.partition(".")[0] not in _WITHOUT_SIGNAL, f"'{key}' is about signals, not tables. Leave it out.")
+    return replace(recipe, **copy.deepcopy(_WITHOUT_SIGNAL))
 
 
 def window_keys(window_ms: float | None, step_ms: float | None) -> dict[str, float]:
@@ -43,4 +66,9 @@ def command_line(command: str, flags: Mapping[str, Any], overrides: Mapping[str,
         elif value is not None:
             text = ",".join(map(str, value)) if isinstance(value, list | tuple | range) else str(value)
             words += [f"--{flag}={text}"] if text.startswith("-") else [f"--{flag}", text]
-    return shlex.join([*words, *(f"--{key}={json.dumps(value)}" for key, value in (overrides or {}).items())])
+    return shlex.join([*words, *(f"--{key}={_as_text(value)}" for key, value in (overrides or {}).items())])
+
+
+def _as_text(value: Any) -> str:
+    is_word = isinstance(value, str) and re.fullmatch(r"[\w-]+", value) and yaml.safe_load(value) == value
+    return value if is_word else json.dumps(value)

@@ -4,14 +4,14 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Unpack
 
-from emgdl.api.arguments import check_seed, command_line, recipe_with
+from emgdl.api.arguments import check_seed, command_line, for_data, recipe_with
 from emgdl.api.opening import Model, folder_of, name_of, parent_and_recipe
 from emgdl.api.running import Run, Status, carry_out
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names
 from emgdl.data.spec import DataOptions, load_spec
-from emgdl.data.splits import find_protocol
+from emgdl.data.splits import TRAIN_TEST, find_protocol
 from emgdl.evaluation.launching import Launch
 from emgdl.evaluation.levels import parse_levels
 from emgdl.evaluation.plan import Settings
@@ -26,7 +26,7 @@ _AFTER_TRAINING = ("step_ms", "unlabelled", "labelled")
 def evaluate(
     data: StrPath = "simulated",
     recipe: StrPath | None = None,
-    protocol: str = "loso",
+    protocol: str | None = None,
     calibration: Names = "none",
     *,
     from_model: Model | None = None,
@@ -45,8 +45,8 @@ def evaluate(
 ) -> Run | Status:
     """Trains and scores a recipe on each fold of a protocol, writes the run folder `out`, and returns the `Run`.
 
-    The recipe is 'default' unless named. `from_model` scores a saved model instead. `network` is your own: a module, or
-    what makes one from `input_shape` and `classes`.
+    The recipe is 'default' unless named, and the protocol 'loso', or 'train-test' with a `test_table`. `from_model`
+    scores a saved model instead. `network` is your own: a module, or what makes one from `input_shape` and `classes`.
 
     `overrides` changes recipe values, as in {"model.hidden": 40}. The `options` describe the data as the command
     line's flags do: `pattern`, `rate`, `ring`, `root`, `sessions`, `classes` and so on.
@@ -60,12 +60,13 @@ def evaluate(
     settings = settings_of(
         data, recipe, from_model=from_model, network=network, overrides=overrides, **chosen, **options
     )
+    chosen["protocol"] = settings.protocol
     if settings.saved is not None:
         chosen = {"from": settings.saved.root if isinstance(from_model, EMGModel) else from_model} | chosen
     else:
         chosen = {"recipe": recipe or settings.recipe.name} | chosen
         overrides = overrides if network is None else {"model.name": settings.recipe.model["name"], **(overrides or {})}
-    command = command_line("evaluate", {"data": data, **options, **chosen}, overrides)
+    command = command_line("evaluate", {"data": None if settings.data.tables else data, **options, **chosen}, overrides)
     return carry_out(settings, out, launch, Request(command, wandb))
 
 
@@ -73,7 +74,8 @@ def settings_of(*arguments: Any, **named: Any) -> Settings:
     """Checks and resolves the arguments of `evaluate`, with its defaults, and without reading any recording."""
     given = with_defaults(evaluate, *arguments, **named)
     folds = given["folds"]
-    find_protocol(given["protocol"])
+    protocol = given["protocol"] or ("loso" if given["options"].get("test_table") is None else TRAIN_TEST)
+    find_protocol(protocol)
     check_seed(given["seed"])
     require(folds is None or len(folds) > 0, "--folds names no fold. Give numbers from 0, or leave it out for all.")
     source, saved = given["from_model"], None
@@ -88,11 +90,16 @@ def settings_of(*arguments: Any, **named: Any) -> Settings:
                 f"--{key} cannot change a saved model. With --from, set only {', '.join(_AFTER_TRAINING)}.",
             )
         recipe, saved = parent_and_recipe(source, *parts)[1], Saved.at(name_of(source), folder_of(source))
+    spec, levels = load_spec(given["data"], given["options"]), parse_levels(given["calibration"])
+    require(
+        not spec.tables or not any(level.calibrates for level in levels),
+        "Calibration works on signals, not on tables of features. Leave out --calibration.",
+    )
     return Settings(
-        load_spec(given["data"], given["options"]),
-        recipe,
-        given["protocol"],
-        parse_levels(given["calibration"]),
+        spec,
+        for_data(recipe, spec, given["overrides"], window_ms=given["window_ms"], step_ms=given["step_ms"]),
+        protocol,
+        levels,
         None if folds is None else sorted({int(fold) for fold in folds}),
         given["seed"],
         saved=saved,

@@ -8,10 +8,10 @@ from typing import Any, Unpack, cast
 import numpy as np
 import pandas as pd
 
-from emgdl.api.arguments import check_seed, recipe_with
+from emgdl.api.arguments import check_seed, for_data, recipe_with
 from emgdl.api.inspecting import recordings
 from emgdl.api.opening import Model, name_of, own_copy, parent_and_recipe
-from emgdl.api.signals import Signal, stretches_for
+from emgdl.api.signals import Signal, rows_for, stretches_for
 from emgdl.api.tables import check_output, write_table
 from emgdl.calibration.adapt import NOT_FOR_SIGNALS, adapt
 from emgdl.core.errors import EmgdlError, require, some, unknown, warn
@@ -53,12 +53,15 @@ def train(
     With `from_model`, training starts from that model's weights, and by default with its recipe.
     """
     check_seed(seed)
+    require(options.get("test_table") is None, "Training scores nothing. Leave out --test-table.")
     folder, spec, parent = _vacant(out), load_spec(data, options), None
     if from_model is None:
         chosen = recipe_with(recipe, overrides, window_ms, step_ms, network)
+        chosen = for_data(chosen, spec, overrides, window_ms=window_ms, step_ms=step_ms)
         dataset = dataset_for(spec, chosen)
     else:
         parent, chosen = parent_and_recipe(from_model, recipe, overrides, window_ms, step_ms, network)
+        chosen = for_data(chosen, spec, overrides, window_ms=window_ms, step_ms=step_ms)
         dataset = dataset_like(parent, spec, chosen)
     fold = Fold("all", *hold_out_validation(dataset.entries, np.random.default_rng(seed)), test=[])
     model, _ = fit_model(chosen, Stores(WindowSet.of(dataset)), fold, seed, parent)
@@ -84,6 +87,7 @@ def calibrate(
     """
     folder, model = _vacant(out), own_copy(model)
     require(not model.targets, NOT_FOR_SIGNALS)
+    model.require_signals()
     sources = [signals] if isinstance(signals, str | os.PathLike | Recording | np.ndarray) else list(signals)
     if data is None and len(sources) == 1 and _is_recorded_folder(sources[0]):
         data = cast(StrPath, sources.pop())
@@ -120,27 +124,37 @@ def predict(
     channels: Names | None = None,
     layout: str | None = None,
     uncertainty: bool = False,
+    plot: StrPath | None = None,
     out: StrPath | None = None,
 ) -> pd.DataFrame:
     """One row per window, with `start_s`, `predicted` and `confidence`; also written to the CSV file `out`.
 
     A model of signals gives the value as `predicted`, or each as `predicted_<target>`, and no confidence.
-    A Bayesian network can add the `uncertainty` of its outputs.
+    A model of ready features takes a table, and gives the number of each `row` in place of `start_s`.
+    A Bayesian network can add the `uncertainty` of its outputs. `plot` names a picture of them over the signal.
     The table's `attrs["verdict"]` is the `Verdict` on the whole recording.
     """
-    target = check_output(out, signal)
+    target, picture = check_output(out, signal), check_output(plot, signal)
     model = own_copy(model)
     if classes is not None:
         model.keep_classes(classes)
-    stretches = stretches_for(model, signal, rate, channels, layout)
+    if model.window.is_row:
+        stretches = [(1.0, rows_for(model, signal, channels))]
+    else:
+        stretches = stretches_for(model, signal, rate, channels, layout)
     parts = [(at, *model.predict(part)) for at, part in stretches]
     starts = np.concatenate([begins_s + own for begins_s, own, _ in parts])
     probabilities = np.concatenate([own for *_, own in parts])
-    table = pd.DataFrame({"start_s": starts.round(6), **_answers(model, probabilities)})
+    places = {"row": starts.round().astype(int)} if model.window.is_row else {"start_s": starts.round(6)}
+    table = pd.DataFrame(places | _answers(model, probabilities))
     if uncertainty:
         table["uncertainty"] = np.concatenate([model.uncertainty(part) for _, part in stretches]).astype(float).round(6)
     if len(table) and not model.targets:
         table.attrs["verdict"] = Verdict.of(probabilities, model.classes, " ".join(model.origin.notes))
+    if picture is not None:
+        from emgdl.report.decisions import save_decisions
+
+        save_decisions(model, stretches, starts, probabilities, picture)
     write_table(table, target)
     return table
 

@@ -2,6 +2,7 @@
 
 import copy
 import os
+import zipfile
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -12,6 +13,7 @@ from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import StrPath, cache_home, shipped_models
 from emgdl.core.recipe import Recipe
 from emgdl.data.cache import digest_of, signal_digest
+from emgdl.deploy.archive import unpacked
 from emgdl.deploy.hub import download, is_address
 from emgdl.evaluation.recipes import changed_recipe, load_recipe
 from emgdl.models.own import USER_NETWORKS, Network, is_own
@@ -23,7 +25,7 @@ Model = StrPath | EMGModel
 
 
 def load(name_or_path: StrPath, network: Network | None = None) -> EMGModel:
-    """Opens a saved model: a folder, a built-in name such as 'myo-7', or 'hf://owner/name@revision'.
+    """Opens a saved model: a folder or its zip file, a built-in name such as 'myo-7', or 'hf://owner/name@revision'.
 
     A model with your own `network` needs that handed in, because a saved model holds no code.
     """
@@ -52,7 +54,7 @@ def folder_of(model: Model) -> Path:
             f"{path} is not a saved model: it does not exist. Give the folder that `emgdl train --out` wrote, "
             f"hf://owner/name, or a built-in model: {', '.join(known)}."
         )
-    return path
+    return unpacked(path) if path.is_file() and zipfile.is_zipfile(path) else path
 
 
 def name_of(model: Model) -> str:

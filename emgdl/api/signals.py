@@ -13,6 +13,7 @@ from emgdl.core.names import Names
 from emgdl.core.recording import Recording
 from emgdl.data.dataset import in_channel_order
 from emgdl.dsp.preprocessing import Preprocessing
+from emgdl.io.feature_rows import in_order_of, read_feature_rows
 from emgdl.io.formats import format_of
 from emgdl.io.reader import read_file, reader_settings
 from emgdl.pipeline.intake import check_amplitude, resampling
@@ -26,6 +27,7 @@ def recording_for(
     model: EMGModel, source: Signal, rate: float | None, channels: Names | None = None, layout: str | None = None
 ) -> tuple[str, Recording]:
     """What to call the signal, and the signal with its channels in the model's order."""
+    model.require_signals()
     name = "The signal"
     if isinstance(source, np.ndarray | Recording):
         require(
@@ -64,6 +66,19 @@ def stretches_for(
         require(usable > 0, f"{name} has NaN or infinite values in every window. Repair the recording.")
         warn(f"{name}: skipped {possible - usable} windows with NaN or infinite values.")
     return stretches
+
+
+def rows_for(model: EMGModel, source: Signal, channels: Names | None) -> np.ndarray:
+    """Features x rows, for a model of ready features. An array is taken as just that."""
+    if isinstance(source, np.ndarray | Recording):
+        return model.checked(source if isinstance(source, np.ndarray) else source.signal, "The table")
+    path, names = Path(source).expanduser(), model.origin.channel_names
+    reader = reader_settings({"columns": model.origin.reader.get("columns")}, None, channels)
+    rows = in_order_of(read_feature_rows(path, reader, len(names)), path, names, "the model")
+    if damaged := int((~np.isfinite(rows)).any(1).sum()):
+        require(damaged < len(rows), f"{path} lacks a value in every row. Fill them in.")
+        warn(f"{path}: skipped {damaged} rows with a missing value.")
+    return rows.T
 
 
 def _read_for(model: EMGModel, path: Path, rate: float | None, channels: Names | None, layout: str | None) -> Recording:

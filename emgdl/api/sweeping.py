@@ -7,6 +7,7 @@ from typing import Any, Unpack
 from emgdl.api.arguments import command_line, window_keys
 from emgdl.api.evaluating import settings_of, with_defaults
 from emgdl.api.running import Run, Status, carry_out
+from emgdl.core.errors import require
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names
 from emgdl.data.spec import DataOptions
@@ -53,6 +54,10 @@ def sweep(
 def sweep_settings_of(*arguments: Any, **named: Any) -> Settings:
     """Checks and resolves the arguments of `sweep`, without reading any recording."""
     given = with_defaults(sweep, *arguments, **named)
+    require(
+        all(given["options"].get(key) is None for key in ("train_table", "test_table")),
+        "A sweep takes recordings, not tables of features. Give --data, or use emgdl evaluate.",
+    )
     overrides = {**(given["overrides"] or {}), **window_keys(given["window_ms"], given["step_ms"])}
     chosen, file = read_sweep(given["sweep"], given["recipe"], given["metric"], overrides)
     settings = settings_of(

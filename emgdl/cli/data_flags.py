@@ -15,6 +15,13 @@ def add_file_flags(group: Any) -> None:
     group.add_argument("--classes", metavar="A,B", help="keep or merge classes: rest,grip=hand_close+pinch")
 
 
+def add_tables(parser: argparse.ArgumentParser, scores: bool) -> None:
+    group = parser.add_argument_group("tables of ready features, in place of --data: xls, xlsx, mat or csv")
+    group.add_argument("--train-table", metavar="FILE", help="a row for each example: its features and its class")
+    if scores:
+        group.add_argument("--test-table", metavar="FILE", help="the same, to score on")
+
+
 def add_data(parser: argparse.ArgumentParser, note: str) -> None:
     group = parser.add_argument_group("data")
     group.add_argument("--data", metavar="D", help=f"a name from 'emgdl list', a YAML file or a folder {note}")

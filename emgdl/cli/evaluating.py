@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from emgdl import api
-from emgdl.cli.data_flags import add_data
+from emgdl.cli.data_flags import add_data, add_tables
 from emgdl.cli.flags import MODEL, OVERRIDES, Declare, add_recipe
 
 _SWEEP_OVERRIDES = f"{OVERRIDES} So can the sweep, as in --search.trials=10 or --space.window_ms=100,200."
@@ -16,6 +16,7 @@ def declare(command: Declare) -> None:
     evaluate.add_argument("--from", dest="from_model", metavar="MODEL", help=f"score this, and train none: {MODEL}")
     _add_run(evaluate, "loso", "folds")
     add_data(evaluate, "(default: simulated)")
+    add_tables(evaluate, scores=True)
 
     sweep = command("sweep", _sweep, "search for settings inside each fold, and score the choice", _SWEEP_OVERRIDES)
     sweep.add_argument("sweep", metavar="SWEEP", help="a name from 'emgdl list' or a YAML file")

@@ -49,7 +49,7 @@ def show_table(table: Any, out: str | None) -> None:
     if out is None:
         for_spreadsheets(table).to_csv(sys.stdout, index=False, lineterminator="\n")
     else:
-        print(f"{len(table)} windows, {len(table.columns)} columns: {out}")
+        print(f"{len(table)} {'rows' if 'row' in table else 'windows'}, {len(table.columns)} columns: {out}")
 
 
 def _inspect(**flags: Any) -> None:

@@ -4,7 +4,7 @@ import sys
 from typing import Any
 
 from emgdl import api
-from emgdl.cli.data_flags import add_data, add_file_flags
+from emgdl.cli.data_flags import add_data, add_file_flags, add_tables
 from emgdl.cli.flags import MODEL, OVERRIDES, Declare, add_recipe
 from emgdl.cli.inspecting import show_table
 from emgdl.core.errors import require
@@ -16,6 +16,7 @@ def declare(command: Declare) -> None:
     train.add_argument("--from", dest="from_model", metavar="MODEL", help=f"start from its weights: {MODEL}")
     train.add_argument("--out", metavar="MODEL", help="the new model's folder (required)")
     add_data(train, "(default: simulated)")
+    add_tables(train, scores=False)
 
     calibrate = command("calibrate", _calibrate, "fit a saved model to a new person or day")
     calibrate.add_argument("model", metavar="MODEL", help=MODEL)
@@ -29,6 +30,7 @@ def declare(command: Declare) -> None:
     predict.add_argument("--out", metavar="CSV", help="where to write the table (default: standard output)")
     predict.add_argument("--uncertainty", action="store_true", help="add a Bayesian network's error bar")
     predict.add_argument("--verdict", action="store_true", help="print one class for the whole recording instead")
+    predict.add_argument("--plot", metavar="PNG", help="draw the decisions over the signal")
     add_file_flags(predict)
 
 
@@ -54,6 +56,6 @@ def _predict(model: str, verdict: bool = False, **flags: Any) -> None:
         print(api.verdict(loaded, **flags))
         return
     show_table(table := api.predict(loaded, **flags), flags.get("out"))
-    if loaded.origin.data.get("label_per_subject") and "verdict" in table.attrs:
+    if loaded.origin.data.get("label_per_subject") and not loaded.window.is_row and "verdict" in table.attrs:
         # Where the table goes to standard output, nothing else may.
         print(table.attrs["verdict"], file=sys.stdout if "out" in flags else sys.stderr)

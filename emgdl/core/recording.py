@@ -102,6 +102,15 @@ class WindowSpec:
         # Two electrodes cannot tell a turn from a swap, so they are no ring.
         return cls(float(rate), channels, length, max(1, round(step_ms * rate / 1000)), ring and channels > 2)
 
+    @classmethod
+    def of_rows(cls, features: int) -> "WindowSpec":
+        """For a table of ready features: each is a channel, and a row is a window of one sample."""
+        return cls(1.0, features, 1, 1)
+
+    @property
+    def is_row(self) -> bool:
+        return self.length == 1
+
     @property
     def window_ms(self) -> float:
         return 1000 * (self.length - self.context) / self.rate

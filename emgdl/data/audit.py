@@ -61,8 +61,7 @@ def audit(spec: DataSpec) -> dict[str, Any]:
             *_differences("numbers of channels", "channels", counts),
             *_copy_messages(copies),
             *findings.flaw_messages(survey.flaws, entries),
-            *findings.class_messages(entries, classes),
-            *([] if survey.targets else _unlabelled(entries)),
+            *([] if survey.targets else [*findings.class_messages(entries, classes), *_unlabelled(entries)]),
             *findings.note_messages(source.notes),
         ],
     }

@@ -78,10 +78,14 @@ class Dataset:
     @property
     def notes(self) -> list[str]:
         """The limits that a report and a model card must state."""
-        return [RESEARCH_ONLY] * self.label_per_subject + self.spec.notes
+        return [RESEARCH_ONLY] * (self.label_per_subject or self.window.is_row) + self.spec.notes
 
     def summary(self) -> str:
         """One line about what is there."""
+        if self.window.is_row:
+            rows = " and ".join(f"{n} to {part} on" for part, n in Counter(e.session for e in self.entries).items())
+            counts = f"rows of {self.window.channels} features, {rows}"
+            return f"{self.spec.name}: {counts}; classes: {some(self.classes, 12)}"
         seconds = sum(entry.samples - self.window.context for entry in self.entries) / self.window.rate
         return overview(self.spec.name, self.entries, seconds, [target.name for target in self.targets])
 

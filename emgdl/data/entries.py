@@ -12,6 +12,9 @@ from emgdl.data.cache import signal_digest
 from emgdl.data.source import Found
 from emgdl.data.spec import DataSpec
 
+NO_SUBJECT = "everyone"
+"""The subject of a table's rows where it names none."""
+
 
 @dataclass(frozen=True)
 class Entry:

@@ -12,6 +12,7 @@ from emgdl.core.recipe import Recipe
 from emgdl.core.recording import WindowSpec
 from emgdl.data.cache import cached_array
 from emgdl.data.dataset import Dataset, load_dataset
+from emgdl.data.feature_tables import load_tables
 from emgdl.data.findings import class_messages, flaw_messages
 from emgdl.data.spec import DataSpec
 from emgdl.dsp.onsets import Segments
@@ -24,8 +25,9 @@ def dataset_for(spec: DataSpec, recipe: Recipe) -> Dataset:
 
 def audited(spec: DataSpec, recipe: Recipe) -> Dataset:
     """Warns of what the audit finds in the recordings that are kept; `load_dataset` has warned of the others."""
-    dataset = load_dataset(spec, recipe.window_ms, recipe.step_ms)
-    for message in (*flaw_messages(dataset.flaws, dataset.entries), *class_messages(dataset.entries, dataset.classes)):
+    dataset = load_tables(spec) if spec.tables else load_dataset(spec, recipe.window_ms, recipe.step_ms)
+    lacking = [] if dataset.targets else class_messages(dataset.entries, dataset.classes)
+    for message in (*flaw_messages(dataset.flaws, dataset.entries), *lacking):
         warn(message)
     return dataset
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from emgdl.core.errors import EmgdlError, some, unknown, warn
+from emgdl.core.errors import EmgdlError, require, some, unknown, warn
 from emgdl.core.progress import track
 from emgdl.core.recording import Recording
 from emgdl.data.cache import file_digest
@@ -104,6 +104,7 @@ class FileSource:
 
 
 def open_source(spec: DataSpec, lenient: bool = False) -> SimulatedSource | FileSource:
+    require(not spec.tables, "Tables of features hold no recordings. Only evaluate and train take them.")
     return FileSource(spec, lenient) if spec.simulate is None else SimulatedSource(spec)
 
 

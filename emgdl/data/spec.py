@@ -16,6 +16,16 @@ from emgdl.io.reader import reader_settings
 
 OWN_DESCRIPTION = "dataset.yaml"
 """A folder that holds this file needs no pattern."""
+_ABOUT_TABLES = (
+    "train_table",
+    "test_table",
+    "label_column",
+    "channels",
+    "classes",
+    "ignore_labels",
+    "subjects",
+    "rest",
+)
 _EXAMPLE_PATTERN = "--pattern '{subject}/{session}/R_{repetition}_C_{label}.csv'"
 
 
@@ -38,6 +48,8 @@ class DataOptions(TypedDict, total=False):
     layout: str | None
     intervals: StrPath | None
     trim_ms: float | None
+    train_table: StrPath | None
+    test_table: StrPath | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +86,7 @@ class DataSpec:
     step_ms: Positive | None = None
     download: dict[str, Any] | None = None
     simulate: dict[str, Any] | None = None
+    tables: dict[str, str] = field(default_factory=dict)
 
     @property
     def location(self) -> Path:
@@ -102,7 +115,10 @@ def load_spec(data: StrPath, options: DataOptions, *, accept_proposal: bool = Fa
         given["root"] = str(Path(given["root"]).expanduser().absolute())
     if "intervals" in given:
         given["intervals"] = _table_path(given["intervals"], Path())
-    settings = {**_described(data, "pattern" in given), **given}
+    if "train_table" in given or "test_table" in given:
+        settings = _of_tables(data, given)
+    else:
+        settings = {**_described(data, "pattern" in given), **given}
     for key in ("subjects", "sessions", "classes", "ignore_labels"):
         if settings.get(key) is not None:
             settings[key] = split_names(settings[key])
@@ -133,7 +149,7 @@ def load_spec(data: StrPath, options: DataOptions, *, accept_proposal: bool = Fa
         spec.simulate is None or not spec.target_columns,
         "The simulator makes gestures, and no signal to predict. Give --target-column with --data and a folder.",
     )
-    if spec.pattern is not None or spec.simulate is not None:
+    if spec.pattern is not None or spec.simulate is not None or spec.tables:
         return spec
     labelled = spec.label_column is not None or spec.intervals is not None or bool(spec.target_columns)
     if pattern := bids_pattern(spec.location, labelled):
@@ -166,6 +182,14 @@ def write_spec(spec: DataSpec, target: Path) -> None:
     write_text(target, to_yaml(settings))
 
 
+def _of_tables(data: StrPath, given: dict[str, Any]) -> dict[str, Any]:
+    for key in [*([] if data == "simulated" else ["data"]), *given]:
+        require(key in _ABOUT_TABLES, f"--{key.replace('_', '-')} is not about tables of features. Leave it out.")
+    parts = [part for part in ("train", "test") if f"{part}_table" in given]
+    paths = {part: Path(given.pop(f"{part}_table")).expanduser().absolute() for part in parts}
+    return {"name": paths[parts[0]].stem, "tables": {part: str(path) for part, path in paths.items()}, **given}
+
+
 def _table_path(intervals: StrPath, home: Path) -> str:
     """A table that is not found from `home` is looked for among the recordings later."""
     path = home / Path(intervals).expanduser()
@@ -184,7 +208,8 @@ def _described(data: StrPath, has_pattern: bool) -> dict[str, Any]:
     file = find_yaml(data, "datamodules", "data set")
     require(
         file.suffix.lower() in (".yaml", ".yml"),
-        f"{file} is a single file. Give --data a folder with {_EXAMPLE_PATTERN}, or a data set's YAML file.",
+        f"{file} is a single file. Give --data a folder with {_EXAMPLE_PATTERN}, or a data set's YAML file. "
+        "A table of ready features goes to --train-table.",
     )
     settings = {"name": file.stem, **read_yaml(file)}
     if settings.get("root") is not None:

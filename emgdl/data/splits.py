@@ -14,6 +14,7 @@ from emgdl.data.entries import label_per_subject
 from emgdl.data.windowset import WindowSet
 
 PARTS = ("train", "validation", "calibration", "test")
+TRAIN_TEST = "train-test"
 _VALIDATION_SHARE = 0.15
 
 
@@ -49,12 +50,16 @@ class Fold:
 
 @dataclass(frozen=True)
 class Protocol:
-    """`needs` completes 'it needs ...' when the data gives no fold. `leaks` marks a score that cannot be trusted."""
+    """`needs` completes 'it needs ...' when the data gives no fold. `leaks` marks a score that cannot be trusted.
+
+    One that `pools` the subjects has no folds of their own.
+    """
 
     split: Callable[[Dataset, np.random.Generator], Iterator[Fold]]
     words: str
     needs: str
     leaks: bool = False
+    pools: bool = False
     words_for_patients: str | None = None
 
 
@@ -64,18 +69,23 @@ def make_folds(dataset: Dataset, protocol: str, seed: int, trains: bool = True) 
     folds = [fold for fold in chosen.split(dataset, np.random.default_rng(seed)) if fold.test]
     folds = [fold for fold in folds if fold.train] if trains else [replace(f, train=[], validation=[]) for f in folds]
     subjects = natural_order(entry.subject for entry in dataset.entries if entry.scored)
+    if not folds and (dataset.spec.tables or protocol == TRAIN_TEST):
+        raise EmgdlError(
+            f"The protocol '{protocol}' needs {chosen.needs}. Tables of features take '{TRAIN_TEST}' if there are two, "
+            "'loso' if they have a column named subject or patient, or 'holdout-kfold'."
+        )
     if not folds:
+        others = [name for name in PROTOCOLS if name not in (protocol, TRAIN_TEST)]
         raise EmgdlError(
             f"The protocol '{protocol}' needs {chosen.needs}, but '{dataset.spec.name}' has {len(subjects)} subject(s) "
             f"({some(subjects)}) and {len(dataset.sessions)} session(s) ({some(dataset.sessions)}). Check the fields "
-            f"of --pattern, or choose another --protocol: {', '.join(name for name in PROTOCOLS if name != protocol)}."
+            f"of --pattern, or choose another --protocol: {', '.join(others)}."
         )
     if trains and dataset.label_per_subject:
         _check_patients(dataset, protocol, folds)
     tested = {entry.subject for fold in folds for entry in fold.test}
-    if unscored := [subject for subject in subjects if subject not in tested]:
-        mixed = len({entry.subject for entry in folds[0].test}) > 1
-        cause = "nothing of theirs falls into the test part" if mixed else f"'{protocol}' needs {chosen.needs}"
+    if protocol != TRAIN_TEST and (unscored := [subject for subject in subjects if subject not in tested]):
+        cause = "nothing of theirs falls into the test part" if chosen.pools else f"'{protocol}' needs {chosen.needs}"
         warn(f"Not scored, because {cause}: {some(unscored, 8)}.")
     for fold in folds if trains and not dataset.targets else ():
         if unseen := _labels(fold.test) - _labels(fold.train) - _labels(fold.validation):
@@ -111,7 +121,8 @@ def first_repetitions(entries: Sequence[Entry], count: Callable[[int], int]) -> 
     first: set[str] = set()
     for group in _grouped(entries, lambda e: (e.subject, e.session, e.label)).values():
         repetitions = natural_order(entry.repetition for entry in group)
-        first.update(entry.name for entry in group if entry.repetition in repetitions[: count(len(repetitions))])
+        early = set(repetitions[: count(len(repetitions))])
+        first.update(entry.name for entry in group if entry.repetition in early)
     return _divide(entries, lambda entry: entry.name in first)
 
 
@@ -205,6 +216,12 @@ def _random_windows(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold
     yield Fold("windows", train, validation, test, refit=False, window_parts=parts)
 
 
+def _train_test(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]:
+    if dataset.spec.tables:
+        test, known = _divide(dataset.entries, lambda entry: entry.session == "test")
+        yield Fold("test", *hold_out_validation(known, rng), test)
+
+
 def _grouped(entries: Iterable[Entry], key: Callable[[Entry], Hashable]) -> dict[Any, list[Entry]]:
     groups = defaultdict(list)
     for entry in entries:
@@ -262,6 +279,7 @@ PROTOCOLS = {
         "A fifth of all recordings, stratified by class, is kept for scoring. The rest is cut into fifths; each fold "
         "validates on one and trains on the other four. The same people stand on both sides.",
         "at least six recordings",
+        pools=True,
     ),
     "random-windows": Protocol(
         _random_windows,
@@ -269,5 +287,12 @@ PROTOCOLS = {
         "training windows. This leaks on purpose, to show how much such a split flatters a model.",
         "at least seven windows",
         leaks=True,
+        pools=True,
+    ),
+    TRAIN_TEST: Protocol(
+        _train_test,
+        "The model trains on one table of ready features and is scored on another. The score says no more about new "
+        "people than the split that made the two tables does.",
+        "--train-table and --test-table",
     ),
 }

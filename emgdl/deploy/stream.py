@@ -58,6 +58,7 @@ class Stream:
         require(isinstance(model, EMGModel), "A Stream takes a model. Open a saved one with emgdl.load first.")
         require(isinstance(votes, int) and votes > 0, f"--votes must be a whole number from 1, not {votes}.")
         require(0 <= reject <= 1, f"--reject is the least confidence to accept, from 0 to 1, not {reject:g}.")
+        model.require_signals()
         recipe, window = model.recipe, model.window
         require(
             not recipe.offline,

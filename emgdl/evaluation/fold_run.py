@@ -156,6 +156,8 @@ def _under_noise(models: list[EMGModel], test: WindowSet, seed: int) -> list[dic
     The noise follows each channel's mean power over all classes; scaled to each window, it would carry the label.
     """
     accuracies: list[dict[str, list[float]]] = [{} for _ in models]
+    if test.dataset.window.is_row:
+        return accuracies
     generator, subjects = torch.Generator().manual_seed(seed), test.field("subject")
     names = list(dict.fromkeys(subjects))
     for subject in names:

@@ -14,6 +14,7 @@ from emgdl.evaluation.slurm import jobs_of, queue
 from emgdl.evaluation.tasks import Logbook
 
 Splits = dict[str, dict[str, list[str]]]
+_PLACES = ("data.root", "from.root", "data.tables.train", "data.tables.test")
 _PREPARATIONS = {"config.yaml", "splits.json", "logs", "wandb", "checkpoints", "trials"}
 
 
@@ -71,9 +72,7 @@ def identity(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     for key, value in config.items():
         if isinstance(value, dict) and value:
             flat |= identity(value, f"{prefix}{key}.")
-        elif f"{prefix}{key}" not in ("data.root", "from.root") and not (
-            prefix.startswith("sweep.recipes.") and key == "path"
-        ):
+        elif f"{prefix}{key}" not in _PLACES and not (prefix.startswith("sweep.recipes.") and key == "path"):
             flat[f"{prefix}{key}"] = value
     return flat
 

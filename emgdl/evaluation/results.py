@@ -14,6 +14,7 @@ from emgdl.core.files import atomic
 from emgdl.core.names import natural_order, target_columns
 from emgdl.core.tables import for_spreadsheets
 from emgdl.core.version import __version__
+from emgdl.data.entries import NO_SUBJECT
 from emgdl.data.splits import PARTS, find_protocol
 from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.diagnosis import across_patients, diagnosis_scores
@@ -31,12 +32,14 @@ def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput]
     settings, dataset = plan.settings, plan.dataset
     windows = [own.dataset.window for own in plans.values()]
     shapes = {(window.window_ms, window.step_ms, window.channels) for window in windows}
+    subjects = {entry.subject for entry in dataset.entries}
     protocol = find_protocol(settings.protocol)
     both_sides = dataset.label_per_subject and any(fold.shares_subjects for fold in plan.folds.values())
     caveats = {
         "simulated data": dataset.simulated,
         "leaks on purpose": protocol.leaks,
         "the same patients on both sides": both_sides,
+        "subjects unknown: the same may be on both sides": dataset.window.is_row and subjects == {NO_SUBJECT},
         "offline: uses later samples": any(own.settings.recipe.offline for own in plans.values()),
         "each fold chose its own window or channels": len(shapes) > 1,
         f"only {len(plan.folds)} of {plan.fold_count} folds": len(plan.folds) < plan.fold_count,
@@ -59,7 +62,8 @@ def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput]
             "credit": dataset.spec.credit,
             "notes": dataset.notes,
             "label_per_subject": dataset.label_per_subject,
-            "subjects": len({entry.subject for entry in dataset.entries}),
+            "subjects": len(subjects),
+            "tables": dataset.window.is_row,
             "recordings": len(dataset.entries),
             "channels": windows[0].channels,
             "rate": dataset.source_rate,
@@ -104,7 +108,7 @@ def _scores(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput], 
     for subject, row in rows.items():
         row["subject_accuracy"] = scored[subject].as_one().accuracy if dataset.label_per_subject else None
         noisy = mean_over_subjects([fold["noise"].get(subject) for fold in facts.values()])
-        row["noise"] = [{"snr_db": snr, "accuracy": value} for snr, value in zip(SNRS_DB, noisy, strict=True)]
+        row["noise"] = [{"snr_db": snr, "accuracy": value} for snr, value in zip(SNRS_DB, noisy or (), strict=False)]
     worst = min(rows, key=lambda subject: rows[subject]["accuracy"])
     spread, interval = spread_and_interval([row["accuracy"] for row in rows.values()])
     return mean_over_subjects(list(rows.values())) | {

@@ -74,22 +74,7 @@ class Choice:
         return chosen
 
     def _named(self, item: str, flag: str) -> list[int]:
-        """The columns that a name, a group's name, a glob, a number or a range of numbers stands for."""
-        key, count = item.casefold(), len(self._columns)
-        names = [column.name.casefold() for column in self._columns]
-        found = [at for at, name in enumerate(names) if key in (name, split_unit(name)[0])]
-        if not found and (span := re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", key)):
-            first, last = int(span[1]), int(span[2] or span[1])
-            found = list(range(first - 1, last)) if first >= 1 and last <= count else []
-        elif not found:
-            groups = [column.group.casefold() for column in self._columns]
-            found = [at for at, group in enumerate(groups) if key in (group, group.rpartition(".")[2])]
-            found = [at for at in found if self.roles[at] == "emg"] or found
-            found = found or [at for at, name in enumerate(names) if fnmatchcase(name, key)]
-        if not found:
-            named = f"one of {some(filter(None, (c.name for c in self._columns)), 20)}, or " if any(names) else ""
-            raise EmgdlError(f"{self._path} has no column '{item}'. Give {flag} {named}a number from 1 to {count}.")
-        return found
+        return columns_named(self._path, self._columns, item, flag, self.roles)
 
     def _found(self, guesses: list[Guess], like: Sequence[str]) -> list[int]:
         columns = self._columns
@@ -140,3 +125,22 @@ class Choice:
         clock = self._columns[max(position for position in self._clocks if position <= at)]
         stamps = clock.values[:200][np.isfinite(clock.values[:200])] if clock.numeric else []
         return (len(stamps) - 1) / float(stamps[-1] - stamps[0]) if len(stamps) and stamps[-1] > stamps[0] else None
+
+
+def columns_named(path: Path, columns: list[Column], item: str, flag: str, roles: Sequence[str] = ()) -> list[int]:
+    """The columns that a name, a group's name, a glob, a number or a range of numbers stands for."""
+    key, count = item.casefold(), len(columns)
+    names = [column.name.casefold() for column in columns]
+    found = [at for at, name in enumerate(names) if key in (name, split_unit(name)[0])]
+    if not found and (span := re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", key)):
+        first, last = int(span[1]), int(span[2] or span[1])
+        found = list(range(first - 1, last)) if first >= 1 and last <= count else []
+    elif not found:
+        groups = [column.group.casefold() for column in columns]
+        found = [at for at, group in enumerate(groups) if key in (group, group.rpartition(".")[2])]
+        found = [at for at in found if roles and roles[at] == "emg"] or found
+        found = found or [at for at, name in enumerate(names) if fnmatchcase(name, key)]
+    if not found:
+        named = f"one of {some(filter(None, (c.name for c in columns)), 20)}, or " if any(names) else ""
+        raise EmgdlError(f"{path} has no column '{item}'. Give {flag} {named}a number from 1 to {count}.")
+    return found

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from emgdl.core.errors import some
 from emgdl.core.files import to_yaml
 from emgdl.pipeline.model import EMGModel
 
@@ -15,7 +16,9 @@ def model_card(model: EMGModel, name: str = "MODEL") -> str:
     simulated = ["It was trained on **simulated** signals, and is of no use on real ones."] * bool(
         origin.data.get("simulated")
     )
-    commands = [f"emgdl predict {name} recording.csv --rate {model.rate:g}"]
+    commands = [
+        f"emgdl predict {name} " + ("table.csv" if model.window.is_row else f"recording.csv --rate {model.rate:g}")
+    ]
     if model.recipe.unlabelled:
         commands.append(f"emgdl calibrate {name} one-minute.csv --rate {model.rate:g} --out my-model")
     sections = {
@@ -38,15 +41,19 @@ def _facts(model: EMGModel) -> dict[str, Any]:
     units = "in the units of the training data"
     if "amplitudes" in data:
         units += ", whose windows had an RMS of {:.3g} to {:.3g}".format(*data["amplitudes"])
-    return {
+    signal = {
         "Input": f"{window.channels} channels{placement} at {model.rate:g} Hz, {units}",
         "Windows": f"{window.window_ms:g} ms, every {window.step_ms:g} ms",
+    }
+    unit = "rows" if window.is_row else "recordings"
+    table = {"Input": f"a table of {window.channels} ready features: {some(model.origin.channel_names, 20)}"}
+    return (table if window.is_row else signal) | {
         "Context": window.context and f"{window.context / window.rate:g} s before each window, as far as there is any",
         "Offline": model.recipe.offline and "it uses later samples, so it cannot run live",
         "Classes": ", ".join(model.classes),
         "Targets": ", ".join(map(str, model.targets)),
         "Recipe": f"`{model.recipe.name}`, seed {model.origin.seed}; `config.json` has every setting",
-        "Trained on": f"`{data.get('name')}`: {data.get('subjects')} subjects, {data.get('recordings')} recordings",
+        "Trained on": f"`{data.get('name')}`: {data.get('subjects')} subjects, {data.get('recordings')} {unit}",
         "Sample": data.get("sampled_windows")
         and f"{data['sampled_windows']:,} of {data['windows']:,} windows, stratified",
         "Credit": data.get("credit"),

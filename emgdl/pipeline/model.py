@@ -114,6 +114,8 @@ class EMGModel(nn.Module):
         if self.inputs.reduction is not None:
             return [f"component {at + 1}" for at in range(self.inputs.shape[0])]
         channels = self.origin.channel_names or numbered_channels(self.window.channels)
+        if self.window.is_row:
+            return channels
         return [f"{name} of {channel}" for channel in channels for name in self.representation.value_names()]
 
     @property
@@ -168,6 +170,9 @@ class EMGModel(nn.Module):
             name: [trained for member in members for trained in self.class_groups[member]]
             for name, members in groups.items()
         }
+
+    def require_signals(self) -> None:
+        require(not self.window.is_row, "This model takes tables of features, not signals. Use it with emgdl predict.")
 
     def checked(self, signal: np.ndarray, name: str = "The signal") -> np.ndarray:
         """A signal with the model's channels (channels x time), in the single precision that training saw."""

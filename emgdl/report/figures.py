@@ -1,4 +1,4 @@
-"""What the plots of sweeps and comparisons share."""
+"""What the plots that are files of their own share."""
 
 import math
 import warnings
@@ -9,6 +9,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from emgdl.core.errors import require
 from emgdl.core.files import atomic
 from emgdl.report.plots import literal
 
@@ -37,6 +38,8 @@ def name_ticks(on: Axes, names: Sequence[str]) -> None:
 
 
 def save_figure(figure: Figure, path: Path) -> None:
+    kind = path.suffix.lower().removeprefix(".")
+    require(kind in ("png", "pdf", "svg"), f"{path} is no picture's name. End it in .png, .pdf or .svg.")
     with atomic(path) as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(scratch, format="png", dpi=130, metadata={"Software": None})
+        figure.savefig(scratch, format=kind, dpi=130, metadata={"Software": None} if kind == "png" else None)

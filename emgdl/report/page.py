@@ -37,6 +37,7 @@ def write_report(results: dict[str, Any], path: Path) -> None:
             headline=text.headline(results),
             caveats=text.caveats(results),
             split_words=(by_patient and protocol.words_for_patients) or protocol.words,
+            class_errors=text.class_errors,
             plots=plots,
             roc_curves=roc_curves,
             signals=signals,

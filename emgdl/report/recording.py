@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 from scipy.signal import spectrogram, welch
 
 from emgdl.core.errors import require
-from emgdl.core.files import atomic
 from emgdl.core.recording import Recording, WindowSpec
 from emgdl.dsp.onsets import Detector
 from emgdl.features.cwt import CWT
+from emgdl.report.figures import save_figure
 from emgdl.report.plots import literal
 
-_MOST_CHANNELS = 16
+MOST_CHANNELS = 16
 _COLUMNS = 1500
 _SCALOGRAM_SECONDS = 4.0
 _RANGE_DB = 50
@@ -23,19 +23,15 @@ _RANGE_DB = 50
 
 def save_overview(recording: Recording, title: str, path: Path) -> None:
     require(
-        path.suffix.lower() in (".png", ".pdf", ".svg"), f"{path} is no picture's name. End it in .png, .pdf or .svg."
-    )
-    require(
         recording.samples >= 32, f"{title} has {recording.samples} samples, too few to plot. Use a longer recording."
     )
-    with atomic(path) as scratch:
-        overview(recording, title).savefig(scratch, dpi=110)
+    save_figure(overview(recording, title), path)
 
 
 def overview(recording: Recording, title: str) -> Figure:
     rate, x = recording.rate, np.ma.masked_invalid(recording.signal)
     x = (x - x.mean(1, keepdims=True)).filled(0)
-    shown = np.sort(np.argsort(-x.std(1))[:_MOST_CHANNELS])
+    shown = np.sort(np.argsort(-x.std(1))[:MOST_CHANNELS])
     names, strongest = [literal(name) for name in recording.channel_names], int(x.std(1).argmax())
     figure = Figure(figsize=(12, 7 + 0.15 * len(shown)), layout="constrained")
     panels = figure.subplot_mosaic("aaa;bcd", height_ratios=[1 + 0.08 * len(shown), 1])
@@ -58,13 +54,18 @@ def overview(recording: Recording, title: str) -> Figure:
     return figure
 
 
-def _signal(axes: Axes, x: np.ndarray, names: list[str], rate: float) -> None:
+def draw_channels(axes: Axes, x: np.ndarray, peaks: np.ndarray, rate: float, start_s: float = 0.0) -> None:
+    """Channel n lies at the height -n, and its peak takes up half the way to the next."""
     # Each column of pixels shows its least and greatest sample, so no spike is lost however long the recording is.
     edges = np.unique(np.linspace(0, x.shape[1], _COLUMNS, endpoint=False).astype(int))
-    for row, channel in enumerate(x):
-        scaled = channel / (2.1 * np.abs(channel).max() or 1)
+    for row, (channel, peak) in enumerate(zip(x, peaks, strict=True)):
+        scaled = channel / (2.1 * peak or 1)
         extremes = np.stack([np.minimum.reduceat(scaled, edges), np.maximum.reduceat(scaled, edges)], 1)
-        axes.plot(np.repeat(edges, 2) / rate, extremes.ravel() - row, color="#1c1c1c", linewidth=0.4)
+        axes.plot(start_s + np.repeat(edges, 2) / rate, extremes.ravel() - row, color="#1c1c1c", linewidth=0.4)
+
+
+def _signal(axes: Axes, x: np.ndarray, names: list[str], rate: float) -> None:
+    draw_channels(axes, x, np.abs(x).max(1), rate)
     for onset, offset in Detector(rest="quietest", k=2.0).bursts(x, rate) / rate:
         axes.axvspan(onset, offset, color="#E69F00", alpha=0.2, linewidth=0)
         axes.axvline(onset, color="#D55E00", linewidth=1)

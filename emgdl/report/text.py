@@ -27,6 +27,25 @@ def caveats(results: dict[str, Any]) -> str:
     return "; ".join(results["caveats"])
 
 
+def class_errors(results: dict[str, Any]) -> list[list[str]]:
+    """A table with its header: how often each class is missed at the first level, pooled over the subjects."""
+    classes, unit = results["data"]["classes"], "rows" if results["data"].get("tables") else "windows"
+    rows = [["class", unit, "errors", "errors, %", "most often taken for"]]
+    for at, counts in enumerate(next(iter(results["scores"].values()))["confusion"]):
+        wrong = {name: count for name, count in zip(classes, counts, strict=True) if name != classes[at] and count}
+        errors, likeliest = sum(wrong.values()), max(wrong, key=wrong.__getitem__, default="-")
+        rows.append(
+            [
+                classes[at],
+                str(sum(counts)),
+                str(errors),
+                percent(errors / sum(counts) if any(counts) else None),
+                likeliest,
+            ]
+        )
+    return rows
+
+
 def summary_text(results: dict[str, Any]) -> str:
     if results["data"].get("targets"):
         return _signal_text(results)
@@ -48,6 +67,7 @@ def summary_text(results: dict[str, Any]) -> str:
     table = [headline(results) + warning, "", header, rule, *subjects, rule, mean + warning, *others, ""]
     # A run of an earlier release has neither of these.
     diagnosis, notes = levels[0].get("diagnosis"), results["data"].get("notes")
+    table += [*aligned(class_errors(results)), ""] if results["data"].get("tables") else []
     return "\n".join(
         table + (_diagnosis_lines(diagnosis, warning) if diagnosis else []) + ([*notes, ""] if notes else [])
     )

@@ -106,5 +106,4 @@ def _described(train: WindowSet) -> dict[str, Any]:
         "subjects": int(train.groups("subject").max() + 1),
         "recordings": len(set(train.recordings)),
         "windows": len(train),
-        "amplitudes": amplitudes(dataset.signal, train.starts, dataset.window),
-    }
+    } | ({} if dataset.window.is_row else {"amplitudes": amplitudes(dataset.signal, train.starts, dataset.window)})

@@ -8,6 +8,7 @@ from emgdl.core.errors import EmgdlError, require, some, warn
 from emgdl.core.recipe import Recipe
 from emgdl.core.recording import WindowSpec, channel_order
 from emgdl.data.dataset import Dataset
+from emgdl.data.feature_tables import load_tables
 from emgdl.data.prepare import at_onsets, audited, preprocessed
 from emgdl.data.spec import DataSpec
 from emgdl.dsp.windows import window_starts
@@ -22,6 +23,14 @@ _AMPLITUDE_SAMPLES = 1 << 21
 
 def dataset_like(model: EMGModel, spec: DataSpec, recipe: Recipe) -> Dataset:
     """The data at the model's rate, in its order of channels, and in its windows at the recipe's step."""
+    require(
+        model.window.is_row == bool(spec.tables),
+        "The model takes tables of features. Give them with --train-table or --test-table."
+        if model.window.is_row
+        else "The model takes signals, not tables of features. Give recordings with --data.",
+    )
+    if spec.tables:
+        return load_tables(spec, model.origin.channel_names)
     dataset, name, window = audited(spec, recipe), f"'{spec.name}'", model.window
     require(
         dataset.window.channels == window.channels,

@@ -1,0 +1,36 @@
+"""The page and its three tabs."""
+
+import gradio as gr
+
+from emgdl.api import catalogue
+from emgdl.app.evaluating import evaluate_tab
+from emgdl.app.jobs import Jobs
+from emgdl.app.one_file import look_tab, predict_tab
+
+STYLE = """
+.said { border-left: 4px solid; padding: .4rem .8rem; overflow-wrap: anywhere; }
+p.said.error { border-color: #b3261e; background: #b3261e18; color: var(--body-text-color); }
+p.said.warning { border-color: #e69f00; background: #e69f0018; }
+.prose pre { padding: .7rem; background: var(--background-fill-secondary); overflow-x: auto; }
+.prose pre.commands { white-space: pre-wrap; overflow-wrap: anywhere; }
+progress, iframe { width: 100%; }
+iframe { height: 50rem; border: 1px solid var(--border-color-primary); }
+"""
+
+
+def build_page(jobs: Jobs) -> gr.Blocks:
+    def forget(request: gr.Request) -> None:
+        jobs.cancel(request.session_hash)
+
+    offered = catalogue()
+    with gr.Blocks(title="emgdl", analytics_enabled=False, fill_width=True) as page:
+        gr.Markdown("# emgdl\nA research tool and no medical device. Your files stay on this computer.")
+        trained = gr.State()
+        with gr.Tab("Look"):
+            look_tab(jobs)
+        with gr.Tab("Evaluate"):
+            evaluate_tab(jobs, offered, trained)
+        with gr.Tab("Predict"):
+            predict_tab(jobs, list(offered["models"]), trained)
+        page.unload(forget)
+    return page.queue(default_concurrency_limit=None)
