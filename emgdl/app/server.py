@@ -25,7 +25,7 @@ def serve(port: int | None = None, out: StrPath = "runs/app", browser: bool = Tr
     require(port is None or 0 < port < 65536, f"--port cannot be {port}. Give a number from 1 to 65535.")
     require(not Path(out).expanduser().is_file(), f"{out} is a file. Give --out a folder.")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with tempfile.TemporaryDirectory(prefix="emgdl-app-") as uploads, Jobs(Path(out).expanduser().absolute()) as jobs:
+    with tempfile.TemporaryDirectory(prefix="emgdl-app-") as uploads, Jobs(Path(out).expanduser()) as jobs:
         # Gradio's own variables can open a share link, other folders or a code editor.
         for name in [name for name in os.environ if name.startswith("GRADIO_")]:
             del os.environ[name]
@@ -58,7 +58,7 @@ def _launched(jobs: Jobs, port: int | None, browser: bool) -> Any:
             inbrowser=browser,
             quiet=True,
             prevent_thread_lock=True,
-            allowed_paths=[str(jobs.folder)],
+            allowed_paths=[str(jobs.folder.absolute())],
             max_file_size=MOST_BYTES,
             app_kwargs={"middleware": guards},
             enable_monitoring=False,

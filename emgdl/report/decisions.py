@@ -15,6 +15,7 @@ from emgdl.report.figures import save_figure
 from emgdl.report.plots import COLOURS, literal
 from emgdl.report.recording import MOST_CHANNELS, draw_channels
 
+_TINT = 0.45
 Stretches = list[tuple[float, np.ndarray]]
 
 
@@ -59,8 +60,8 @@ def _classes(top: Axes, below: Axes, model: EMGModel, ends: np.ndarray, probabil
     # Every other cell is the room between two decisions, which stays blank.
     edges = np.maximum.accumulate(np.stack([ends - model.window.step_ms / 1000, ends], 1).ravel())
     cells = np.ma.masked_invalid(np.stack([predicted, np.full(len(ends), np.nan)], 1).ravel()[None, :-1])
-    top.pcolormesh(edges, top.get_ylim(), cells, cmap=shades, vmin=-0.5, vmax=count - 0.5, alpha=0.4, zorder=0)
-    handles = [Patch(color=shades(at), label=literal(name)) for at, name in enumerate(model.classes)]
+    top.pcolormesh(edges, top.get_ylim(), cells, cmap=shades, vmin=-0.5, vmax=count - 0.5, alpha=_TINT, zorder=0)
+    handles = [Patch(facecolor=shades(at), alpha=_TINT, label=literal(name)) for at, name in enumerate(model.classes)]
     top.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=7, frameon=False)
     below.scatter(ends - model.window.step_ms / 2000, 100 * probabilities.max(1), 9, shades(predicted))
     below.set(ylabel="confidence, %", ylim=(0, 103))

@@ -7,6 +7,7 @@ import shlex
 import socket
 import subprocess
 import sys
+from contextlib import chdir
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -110,22 +111,25 @@ def commands(panel):
     return [shlex.split(line)[1:] for line in panel.locator("pre.commands").inner_text().splitlines()]
 
 
-def test_look_refuses_as_the_command_line_does_and_then_draws_the_recording(page, cohort, cli):
-    look, file = tab(page, "Look"), Path("<b>flat.csv").absolute()
-    pd.read_csv(next(cohort.rglob("*.csv")), header=None).assign(**{"8": 0}).to_csv(file, header=False, index=False)
+def test_look_refuses_as_the_command_line_does_and_then_draws_the_recording(page, app, cohort, cli):
+    look, file = tab(page, "Look"), Path("flat.csv").absolute()
+    signal = pd.read_csv(next(cohort.rglob("*.csv")), header=None).add_prefix("<b>emg")
+    signal.assign(emg_flat=0).to_csv(file, index=False)
     upload(look, "Recording", file)
     press(look, "Open")
-    expect(look.get_by_role("alert")).to_contain_text("<b>flat.csv does not state its sampling rate")
-    assert cli(*commands(look)[0]).err == f"emgdl: error: {look.get_by_role('alert').inner_text()}\n"
+    expect(look.get_by_role("alert")).to_contain_text("flat.csv does not state its sampling rate")
+    with chdir(app.home):
+        assert cli(*commands(look)[0]).err == f"emgdl: error: {look.get_by_role('alert').inner_text()}\n"
     field(look, "Rate, Hz").fill(str(RATE))
     press(look, "Open")
     expect_picture(look)
     expect(look).to_contain_text(f"500 samples at {RATE} Hz")
-    expect(look).to_contain_text("Warning:")
+    expect(look).to_contain_text("<b>emg0, <b>emg1")
+    expect(look).to_contain_text(re.compile("Warning: .*emg_flat"))
     expect(look.get_by_role("alert")).to_have_count(0)
 
 
-def test_tables_are_evaluated_and_the_downloaded_model_predicts(page, cli):
+def test_tables_are_evaluated_and_the_downloaded_model_predicts(page, app, cli):
     feature_frame(seed=1).to_excel("train.xlsx", index=False)
     feature_frame(each=10, seed=2).to_csv("test.csv", index=False)
     evaluate = tab(page, "Evaluate")
@@ -142,7 +146,8 @@ def test_tables_are_evaluated_and_the_downloaded_model_predicts(page, cli):
     assert (model.recipe.model["activation"], model.origin.data["recordings"] <= 120) == ("morlet", True)
     expect(evaluate.frame_locator("iframe").get_by_role("heading", level=1)).to_contain_text("psd-wnn on train")
     shown = evaluate.get_by_role("row").filter(has_text=re.compile(r"^abnormal")).inner_text().split()
-    again = cli(*commands(evaluate)[0], "--out", "again")
+    with chdir(app.home):
+        again = cli(*commands(evaluate)[0], "--out", "again")
     assert shown[1] == "20" and shown in [line.split() for line in again.out.splitlines()]
 
     predict = tab(page, "Predict")
@@ -173,14 +178,14 @@ def test_a_folder_of_patients_is_evaluated_and_its_model_gives_a_verdict(page, p
     expect_picture(predict)
 
 
-def test_an_evaluation_shows_its_progress_and_is_cancelled_and_the_app_lives_on(page, cohort):
+def test_an_evaluation_shows_its_progress_and_is_cancelled_and_the_app_lives_on(page, app, cohort):
     evaluate = tab(page, "Evaluate")
     press(evaluate, "Start")
     expect(evaluate).to_contain_text(re.compile(r"Evaluating: \d+ of \d+ folds"))
     press(evaluate, "Cancel")
     expect(evaluate).to_contain_text("Cancelled.")
     words = commands(evaluate)[0]
-    states = [fold["state"] for fold in emgdl.status(words[words.index("--out") + 1]).folds]
+    states = [fold["state"] for fold in emgdl.status(app.home / words[words.index("--out") + 1]).folds]
     assert states[0] == "done" and states[-1] != "done" and "running" not in states
     predict = tab(page, "Predict")
     upload(predict, "Recording", next(cohort.rglob("*.csv")))
