@@ -89,7 +89,7 @@ def upload(folder: Path, address: Address) -> Address:
         _log_artifact(folder, address)
         return address
     hub = import_extra("huggingface_hub", "hub", "Publishing on the Hub")
-    with _hub_errors(f"{address} did not take the model", "Check that your token may write there, and try again."):
+    with _hub_errors(f"{address} did not take the model", "Check --license, and that your token may write there."):
         files = [hub.CommitOperationAdd(name, folder / name) for name in FILES]
         commit = hub.HfApi().create_commit(address.path, files, commit_message="Publish with emgdl")
     return Address.of(f"hf://{address.path}@{commit.oid}")
@@ -127,5 +127,5 @@ def _hub_errors(what: str, remedy: str) -> Iterator[None]:
         raise
     # The client's errors have no common base, and those of its HTTP library differ between its releases.
     except Exception as error:
-        cause = getattr(error, "server_message", None) or str(error).strip().partition("\n")[0]
+        cause = getattr(error, "server_message", None) or str(error).strip().partition("\n\n")[0]
         raise EmgdlError(f"{what} ({type(error).__name__}: {' '.join(cause.split())[:200]}). {remedy}") from None

@@ -73,7 +73,7 @@ def test_overrides_show_in_the_resolved_configuration(cli):
         (["--modle.hidden=40"], ["Did you mean 'model'"]),
         (["--model.hidden=many"], ["model.hidden", "many"]),
         (["--model.hidden=0"], ["above 0"]),
-        (["--model.name=resnet"], ["lda, mlp"]),
+        (["--model.name=resnet"], ["forest, mlp"]),
         (["--augmentation.gain=3"], ["augmentation.gain"]),
         (["--recipe", "ldaa"], ["Did you mean 'lda'"]),
         (["--protocol", "lopo"], ["cross-session"]),

@@ -6,6 +6,7 @@ import pytest
 from support import FLAGS
 
 from emgdl.core.files import read_yaml, shipped
+from emgdl.core.recipe import read_recipe
 
 RECIPES = {name: read_yaml(path) for name, path in shipped("configs").items()}
 CHANCE = 1 / 6
@@ -36,7 +37,7 @@ def test_every_recipe_learns_and_calibrates(cli, cohort, name, tmp_path):
 
 @pytest.mark.parametrize("name", [name for name, recipe in RECIPES.items() if "original" in recipe])
 def test_every_original_form_runs(cli, cohort, name, tmp_path):
-    short = "--training.steps=20" if RECIPES[name]["training"]["name"] == "gradient" else "--training.epochs=2"
-    flags = [short] if RECIPES[name]["training"]["name"] != "own" else []
+    method = read_recipe(f"{name}:original").training["name"]
+    flags = {"gradient": ["--training.steps=20"], "own": []}.get(method, ["--training.epochs=2"])
     data = ["--data", cohort, "--protocol", "within-session", "--step-ms", 250]
     assert scores_of(cli, tmp_path, *data, "--recipe", f"{name}:original", *flags)["none"]["windows"] == 2 * 6 * 5

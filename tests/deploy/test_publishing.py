@@ -103,7 +103,7 @@ def test_what_the_hub_refuses_gets_one_message(hub, cli, baseline, monkeypatch):
     model = baseline[0]
     cli("publish", model, "--to", "lab/grip").refused("hf://owner/name")
     cli("publish", model, "--to", "hf://other/grip").refused("no rights")
-    cli("publish", model, "--license", "my own").refused("did not take", "license")
+    cli("publish", model, "--license", "my own").refused("did not take", "Invalid metadata", "--license")
     cli("publish", model, "--private").refused("is public")
     assert not hub.repositories["lab/grip"]["commits"]
     assert cli("publish", model, "--to", "hf://lab/secret", "--private").status == 0

@@ -66,12 +66,12 @@ def test_the_fuzzy_search_finds_the_delays_and_keeps_its_sets_readable(i, j):
     assert free_run_error(dynamics, new, saturating(new, i, j)) < 0.2
 
 
-def test_tuning_the_rules_to_the_free_run_withstands_noise_that_biases_the_fit_one_step_ahead():
-    u, new = (200 - 100 * np.cos(2 * np.pi * np.arange(400) / period) for period in (130, 110))
+def test_tuning_the_rules_to_the_free_run_withstands_a_drift_that_biases_the_fit_one_step_ahead():
+    u, new = (200 - 60 * np.cos(2 * np.pi * np.arange(600) / period) for period in (130, 110))
     y, expected = (second_order(recruited(own), damping=0.8) for own in (u, new))
-    y = y + noise(400, 3)
+    y = y + lfilter([1], np.poly([0.95, 0.95]), noise(600, 0.05))
     plain, tuned = (free_run_error(fit(name, u, y), new, expected) for name in ("takagi-sugeno", "takagi-sugeno-tuned"))
-    assert tuned < min(0.8 * plain, 0.15)
+    assert tuned < min(0.5 * plain, 0.25)
 
 
 def test_narx_finds_the_noise_and_simulates_a_new_input():
