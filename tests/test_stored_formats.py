@@ -10,10 +10,15 @@ import emgdl
 from emgdl.core.files import read_json, read_yaml, to_yaml, write_text
 from emgdl.pipeline.storage import FORMAT_VERSION
 
+MODELS = sorted((REPOSITORY / "tests" / "fixtures").glob("model-*"))
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_a_saved_model_gives_the_predictions_that_it_gave(version):
-    folder = REPOSITORY / "tests" / "fixtures" / f"model-{version}"
+
+def test_every_format_version_has_a_saved_model():
+    assert {read_json(folder / "config.json")["format_version"] for folder in MODELS} == {*range(1, FORMAT_VERSION + 1)}
+
+
+@pytest.mark.parametrize("folder", MODELS, ids=lambda folder: folder.name)
+def test_a_saved_model_gives_the_predictions_that_it_gave(folder):
     signal = pd.read_csv(folder / "signal.csv").to_numpy().T
     pd.testing.assert_frame_equal(emgdl.predict(folder, signal), pd.read_csv(folder / "predictions.csv"), atol=1e-3)
 
