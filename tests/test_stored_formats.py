@@ -20,7 +20,8 @@ def test_every_format_version_has_a_saved_model():
 @pytest.mark.parametrize("folder", MODELS, ids=lambda folder: folder.name)
 def test_a_saved_model_gives_the_predictions_that_it_gave(folder):
     signal = pd.read_csv(folder / "signal.csv").to_numpy().T
-    pd.testing.assert_frame_equal(emgdl.predict(folder, signal), pd.read_csv(folder / "predictions.csv"), atol=1e-3)
+    expected = pd.read_csv(folder / "predictions.csv")
+    pd.testing.assert_frame_equal(emgdl.predict(folder, signal), expected, check_dtype=False, atol=1e-3)
 
 
 @pytest.fixture

@@ -44,7 +44,10 @@ class _Form:
             rows["label_column"] = _line("Column of the class", "found by itself")
         self.fields: dict[str, dict[str, Any]] = {_BUILT_IN: named, _FOLDER: own, _TABLES: rows}
         self.grouping = gr.Dropdown(
-            [_ALL_CLASSES, *_GROUPINGS], label="Grouping", info="Or type your own: a,b=c+d", allow_custom_value=True
+            [_ALL_CLASSES, *((item.partition("=")[0].replace(",", " or "), item) for item in _GROUPINGS)],
+            label="Grouping",
+            info="Or type your own: a,b=c+d",
+            allow_custom_value=True,
         )
         self.scaling = gr.Dropdown(list(_SCALINGS), label="Normalisation")
         self.recipe = _described("Recipe", offered["recipes"], "default")

@@ -22,7 +22,7 @@ class _FileFields:
         with gr.Row():
             self.rate = gr.Textbox(label="Rate, Hz", placeholder="the file's own", max_lines=1, min_width=100)
             self.channels = gr.Textbox(label="Channels", placeholder="all EMG", max_lines=1, min_width=100)
-        self.all = {self.uploads, self.path, self.rate, self.channels}
+        self.all: set[Any] = {self.uploads, self.path, self.rate, self.channels}
         # Only one of the two can count, so the later clears the other.
         self.uploads.upload(lambda: "", None, self.path, show_progress="hidden")
         self.path.input(lambda: None, None, self.uploads, show_progress="hidden")

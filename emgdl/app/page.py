@@ -11,8 +11,8 @@ STYLE = """
 .said { border-left: 4px solid; padding: .4rem .8rem; overflow-wrap: anywhere; }
 p.said.error { border-color: #b3261e; background: #b3261e18; color: var(--body-text-color); }
 p.said.warning { border-color: #e69f00; background: #e69f0018; }
-.prose pre { padding: .7rem; background: var(--background-fill-secondary); overflow-x: auto; }
-.prose pre.commands { white-space: pre-wrap; overflow-wrap: anywhere; }
+.prose pre { padding: .7rem; background: var(--background-fill-secondary); }
+.prose pre { white-space: pre-wrap; overflow-wrap: anywhere; }
 progress, iframe { width: 100%; }
 iframe { height: 50rem; border: 1px solid var(--border-color-primary); }
 """

@@ -59,7 +59,9 @@ def _trigno_discover(layout: Layout, lines: list[str]) -> bool:
     if not modes or not rates:
         return False
     columns, sensor = [], ""
-    for at, name in enumerate(max(([*filter(None, row)] for row in rows[modes + 1 : rates]), key=len)):
+    filled = [[cell for cell in row if cell] for row in rows[modes + 1 : rates]]
+    names = max(filled, key=len)
+    for at, name in enumerate(names):
         sensor = "".join(rows[modes - 1][at : at + 1]) or sensor
         rate = "".join(rows[rates][at : at + 1]).casefold().removesuffix("hz").strip()
         columns.append(Column(f"{sensor}: {name}", rate=to_number(rate) if is_number(rate) else None))

@@ -58,7 +58,7 @@ def delay_search(model: SystemModel) -> Figure:
         errors, cmap="Blues", origin="lower", extent=(0.5, columns + 0.5, 0.5, rows + 0.5), aspect="auto"
     )
     for (j, i), error in np.ndenumerate(errors if max(errors.shape) <= 8 else errors[:0]):
-        colour = "white" if image.norm(error) > 0.55 else "black"
+        colour = "white" if np.asarray(image.norm(error)) > 0.55 else "black"
         axes.text(i + 1, j + 1, f"{error:.3g}", ha="center", va="center", size=8, color=colour)
     i, j = found["input_delay"], found["output_delay"]
     axes.bar(i, 1, 1, j - 0.5, fill=False, edgecolor=ORANGE, linewidth=2.5, clip_on=False)

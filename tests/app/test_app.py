@@ -136,7 +136,7 @@ def test_tables_are_evaluated_and_the_downloaded_model_predicts(page, app, cli):
     evaluate.get_by_label("feature tables").check()
     upload(evaluate, "Training table", "train.xlsx")
     upload(evaluate, "Test table", "test.csv")
-    choose(evaluate, "Grouping", "healthy,abnormal=myopathy+neuropathy")
+    choose(evaluate, "Grouping", "healthy or abnormal")
     choose(evaluate, "Normalisation", "to the range -1 to 1")
     choose(evaluate, "Recipe", "psd-wnn (wavelet network)")
     press(evaluate, "Start")

@@ -25,7 +25,8 @@ class Study:
 def run_study(train: Series, test: Series, names: list[str], horizon: Horizon, seed: int) -> Study:
     u, y = joined(train.stretches)
     facts = (*train.columns, [float(u.min()), float(u.max())], [float(y.min()), float(y.max())], float(y[0]))
-    table, models, scores = _measured(test, horizon.lead), {}, {}
+    table, models = _measured(test, horizon.lead), {}
+    scores: dict[str, dict[str, Any]] = {}
     for name in track(names, "Models", slow=True):
         dynamics = fitted(name, horizon, train.stretches, seed)
         models[name] = SystemModel(name, *facts, dynamics)
