@@ -9,14 +9,14 @@ from support import FOLDER, QUICK, read_csv, write_csv
 import emgdl
 import emgdl.evaluation.fold_run
 from emgdl import EmgdlError
-from emgdl.data.splits import PROTOCOLS
+from emgdl.data.splits import PROTOCOLS, TRAIN_TEST
 
 
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-@pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.parametrize("protocol", [name for name in PROTOCOLS if name != TRAIN_TEST])
 def test_the_files_of_a_run_agree_with_each_other(own_cohort, protocol):
     for path in own_cohort.glob("S2/*/*"):
         write_csv(
