@@ -16,7 +16,8 @@ class SizedByFit(nn.Module):
     def replace(self, **tensors: Any) -> None:
         for name, values in tensors.items():
             old = getattr(self, name)
-            new = torch.as_tensor(values).detach().to(old.device, old.dtype, copy=True)
+            # Laid out as a loaded tensor is, so that both round alike.
+            new = torch.as_tensor(values).detach().to(old.device, old.dtype, copy=True).contiguous()
             setattr(self, name, nn.Parameter(new) if isinstance(old, nn.Parameter) else new)
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *others: Any) -> None:

@@ -2,8 +2,10 @@ import pytest
 import torch
 from support import random_windows, window_spec
 
+from emgdl import EmgdlError
 from emgdl.features.augmentations import AUGMENTATIONS
 from emgdl.features.base import Raw
+from emgdl.features.history import History
 
 SPEC = window_spec()
 WINDOWS = random_windows(SPEC, 400)
@@ -14,13 +16,22 @@ def augmented(name, x=WINDOWS, spec=SPEC, **options):
     return AUGMENTATIONS[name](Raw(spec), 1.0, **options)(x)
 
 
-@pytest.mark.parametrize("name", list(AUGMENTATIONS))
+@pytest.mark.parametrize("name", [name for name in AUGMENTATIONS if name != "swing"])
 def test_each_window_changes_in_its_own_way_on_its_own_device(name):
     same = WINDOWS[:1].expand(50, -1, -1)
     changed = augmented(name, same)
     assert changed.shape == same.shape
     assert len(changed.unique(dim=0)) > 10
     assert augmented(name, WINDOWS.to("meta")).device.type == "meta"
+
+
+def test_swing_scales_a_history_but_not_its_levels_and_needs_one():
+    torch.manual_seed(0)
+    x = (history := History(SPEC))(WINDOWS)
+    ratios = AUGMENTATIONS["swing"](history, 1.0, sigma=0.4)(x) / x
+    assert (ratios[..., :4] == 1).all() and ratios[..., 4].log().std() == pytest.approx(0.4, rel=0.1)
+    with pytest.raises(EmgdlError, match="needs the representation 'history'"):
+        augmented("swing")
 
 
 def test_channels_that_are_no_ring_are_not_turned():

@@ -20,7 +20,9 @@ def test_the_seed_decides_the_weights_and_leaves_the_callers_numbers_alone(cohor
 
 
 @pytest.mark.parametrize(
-    "part", [f"augmentation.{name}" for name in AUGMENTATIONS] + ["invariance.coral", "invariance.adversarial"]
+    "part",
+    [f"augmentation.{name}" for name in AUGMENTATIONS if name != "swing"]
+    + ["invariance.coral", "invariance.adversarial"],
 )
 def test_each_augmentation_and_invariance_changes_training_and_still_learns(cohort, part):
     plain = NETWORK_ALONE | {"augmentation": {}, "training.batch_size": 48}
