@@ -53,9 +53,8 @@ def _signal(axes: Axes, model: EMGModel, stretches: Stretches) -> None:
 def _classes(top: Axes, below: Axes, model: EMGModel, ends: np.ndarray, probabilities: np.ndarray) -> None:
     count, predicted = len(model.classes), probabilities.argmax(1)
     palette = colormaps["tab10" if count <= 10 else "tab20" if count <= 20 else "turbo"]
-    colours = (
-        COLOURS if count <= len(COLOURS) else palette(np.arange(count) if count <= 20 else np.linspace(0, 1, count))
-    )
+    # Among more than four of the usual colours are two blues, which are alike as tints.
+    colours = COLOURS if count <= 4 else palette(np.arange(count) if count <= 20 else np.linspace(0, 1, count))
     shades = ListedColormap(colours[:count])
     # Every other cell is the room between two decisions, which stays blank.
     edges = np.maximum.accumulate(np.stack([ends - model.window.step_ms / 1000, ends], 1).ravel())
