@@ -32,9 +32,16 @@ def windows_of(features):
     return next(iter(data.train_dataloader()))
 
 
+class Clocked(LeastSquares):
+    def on_train_start(self):
+        self.started = time.perf_counter()
+
+
 def ours(network, x, y):
-    error = SquaredError(network, lambda: [(x, y)])
-    LeastSquares(LevenbergMarquardt(), error).run(EPOCHS, "cpu")
+    """Trains, and returns when the first epoch began, as `theirs` does."""
+    module = Clocked(LevenbergMarquardt(), SquaredError(network, lambda: [(x, y)]))
+    module.run(EPOCHS, "cpu")
+    return module.started
 
 
 def theirs(network, x, y):
@@ -42,14 +49,15 @@ def theirs(network, x, y):
     module = peer.training.LevenbergMarquardtModule(
         network, peer.loss.MSELoss(), solve_method="cholesky", max_batch_size=500
     )
+    started = time.perf_counter()
     for _ in range(EPOCHS):
         module.training_step(x, y)
+    return started
 
 
 def timed(train, network, x, y):
     """Seconds an epoch, and the mean squared error at the end."""
-    network, started = copy.deepcopy(network), time.perf_counter()
-    train(network, x, y)
+    started = train(network := copy.deepcopy(network), x, y)
     return (time.perf_counter() - started) / EPOCHS, float((network(x).detach() - y).square().mean())
 
 
