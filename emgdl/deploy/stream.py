@@ -69,8 +69,11 @@ class Stream:
             onset is False or not window.context, "This model needs the signal before each burst. Leave out --onset."
         )
         self.model, self._reject, self._classes, self._start_s = model, reject, model.classes, start_s
+        self._decider, self._device = copy.deepcopy(model), model.log_gain.device
+        if self._decider.atlas is not None:
+            self._decider.atlas.settle()
         rate = model.rate if rate is None else rate
-        self._stages = Preprocessing(resampling(model, rate, "The signal"), rate), copy.deepcopy(model.preprocessing)
+        self._stages = Preprocessing(resampling(model, rate, "The signal"), rate), self._decider.preprocessing
         self._gate: Gate | None = None
         self._after_onset: np.ndarray | None = None
         if recipe.onset is not None:
@@ -115,7 +118,7 @@ class Stream:
             return []
         windows = torch.from_numpy(cut_windows(self._signal, starts, window.length))
         with torch.inference_mode():
-            probabilities = self.model(windows.to(self.model.log_gain.device)).cpu().numpy()
+            probabilities = self._decider(windows.to(self._device)).cpu().numpy()
         return [self._voted(first + start, row) for start, row in zip(starts.tolist(), probabilities, strict=True)]
 
     def _due(self, chunk: np.ndarray, before: int) -> np.ndarray:
@@ -141,8 +144,11 @@ class Stream:
         if self.model.targets:
             names = (target.name for target in self.model.targets)
             return Estimate(start_s, dict(zip(names, recent.mean(0).tolist(), strict=True)))
-        # The window's own opinion breaks ties, as in the report's table of votes.
-        winner = (np.bincount(recent.argmax(1), minlength=len(probabilities)) + probabilities / 2).argmax()
-        confidence = float(recent[:, winner].mean())
+        if len(recent) == 1:
+            confidence = float(probabilities[winner := probabilities.argmax()])
+        else:
+            # The window's own opinion breaks ties, as in the report's table of votes.
+            winner = (np.bincount(recent.argmax(1), minlength=len(probabilities)) + probabilities / 2).argmax()
+            confidence = float(recent[:, winner].mean())
         name = self._classes[winner] if confidence >= self._reject else None
         return Decision(start_s, name, round(confidence, 6))

@@ -4,6 +4,8 @@ In the usual pose of the ring, a window of class k is `means[k]` plus three norm
 by all classes; the wearer's `habits`, one for each class; and the window's own `scatter`.
 """
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor, nn
 
@@ -18,6 +20,22 @@ _TAIL_DEGREES = 10.0
 _DRIFT_OF_GAIN, _DRIFT_OF_FEATURES = 0.4, 0.3
 # That temperature suits one wearer. With all wearers' spread allowed for as well, it leaves the verdict too unsure.
 _SHARPNESS_FOR_ANYONE = 1.8
+
+
+class _Expectation(NamedTuple):
+    """The part of the atlas's work that is the same for every window, so that a stream does it once.
+
+    Per pose: `mirrors`, `turns` and log `priors`. The other terms give a whitened point's squared distances to the
+    classes, over the tails' degrees of freedom.
+    """
+
+    mirrors: Tensor
+    turns: Tensor
+    middle: Tensor
+    quadratic: Tensor
+    linear: Tensor
+    constant: Tensor
+    priors: Tensor
 
 
 class Atlas(nn.Module):
@@ -48,6 +66,7 @@ class Atlas(nn.Module):
         super().__init__()
         self.descriptor, self.vote, self.any_pose = descriptor, vote, any_pose
         self.shape = descriptor.output_shape()
+        self._settled: _Expectation | None = None
         self.poses = all_poses(self.shape[0], 0.5) if descriptor.window.ring else [Pose()]
         size = self.shape[0] * self.shape[1]
         population: dict[str, tuple[int, ...]]
@@ -86,19 +105,39 @@ class Atlas(nn.Module):
     def bounded(self, x: Tensor) -> Tensor:
         return x.clamp(*self.bounds)
 
-    def forward(self, x: Tensor) -> Tensor:
+    def settle(self) -> None:
+        """For an atlas that will not change or move any more."""
+        self._settled = self._expectation()
+
+    def _expectation(self) -> _Expectation:
         # Any point near the classes would do; it only keeps the numbers small. A class that was never seen is far off.
         middle = self.centres.sort(0).values[(len(self.centres) - 1) // 2]
         centres = (self.centres - middle) @ self.whitening
         # A calibrated atlas expects one pose, and need not try the others; an exported graph cannot choose.
         possible = slice(None) if torch.compiler.is_exporting() else self.expected_poses.nonzero()[:, 0]
-        sides = torch.stack([x, self.descriptor.mirrored(x)])[self.pose_mirrors[possible]]
-        points = ((self.pose_turns[possible, None] @ sides).flatten(2) - middle) @ self.whitening
         priors = self.expected_poses[possible].log().clamp_min(-1e30)[:, None, None]
         # Each window is judged by whichever fits it: a wearing like those seen, or one that has drifted.
-        cases = (torch.ones_like(self.drifted_variances), self.drifted_variances)
-        scores = [_log_likelihoods(points, centres, variances) / _TEMPERATURE + priors for variances in cases]
-        return torch.cat(scores).logsumexp(0).log_softmax(-1)
+        variances = torch.stack([torch.ones_like(self.drifted_variances), self.drifted_variances])
+        precisions = 1 / (_TAIL_DEGREES * variances)
+        scaled = precisions[:, None] * centres
+        return _Expectation(
+            self.pose_mirrors[possible],
+            self.pose_turns[possible, None],
+            middle,
+            precisions.T,
+            -2 * scaled.flatten(0, 1).T,
+            (scaled * centres).sum(-1),
+            (priors - variances.log().sum(1) / (2 * _TEMPERATURE))[..., None],
+        )
+
+    def forward(self, x: Tensor) -> Tensor:
+        mirrors, turns, middle, quadratic, linear, constant, priors = self._settled or self._expectation()
+        sides = torch.stack([x, self.descriptor.mirrored(x)]).index_select(0, mirrors)
+        points = ((turns @ sides).flatten(2) - middle) @ self.whitening
+        distances = (points.square() @ quadratic)[..., None] + (points @ linear).unflatten(2, constant.shape) + constant
+        # Student's t: a window that is far from every class gives a weak verdict, not an extreme one.
+        tails = distances.clamp_min(0).log1p() * ((_TAIL_DEGREES + len(middle)) / (2 * _TEMPERATURE))
+        return (priors - tails).logsumexp((0, 2)).log_softmax(-1)
 
     def joined_with(self, network_scores: Tensor, x: Tensor) -> Tensor:
         """The logits of its vote together with a network's log-probabilities."""
@@ -119,11 +158,3 @@ class Atlas(nn.Module):
         for turn in range(self.shape[0]):
             total += blocks.roll((turn, turn), (0, 2))
         return total.reshape(covariance.shape) / self.shape[0]
-
-
-def _log_likelihoods(points: Tensor, centres: Tensor, variances: Tensor) -> Tensor:
-    """Student's t, up to a constant: a window that is far from every class gives a weak verdict, not an extreme one."""
-    scaled = centres / variances
-    distances = (points.square() @ (1 / variances))[..., None] - 2 * points @ scaled.T + (centres * scaled).sum(-1)
-    tails = (_TAIL_DEGREES + len(variances)) * torch.log1p(distances.clamp_min(0) / _TAIL_DEGREES)
-    return -(tails + variances.log().sum()) / 2

@@ -207,7 +207,9 @@ class EMGModel(nn.Module):
 
     def sound(self, prepared: np.ndarray, starts: np.ndarray) -> np.ndarray:
         """Those of the `starts` whose windows hold no NaN."""
-        faults = np.concatenate([[0], np.cumsum(~np.isfinite(prepared).all(0))])
+        if (finite := np.isfinite(prepared)).all():
+            return starts
+        faults = np.concatenate([[0], np.cumsum(~finite.all(0))])
         return starts[faults[starts + self.window.length] == faults[starts]]
 
     @torch.no_grad()

@@ -1,7 +1,7 @@
 """The sum of squared errors over data that comes in chunks, with its gradient and its Gauss-Newton matrix J'J."""
 
 from collections.abc import Callable, Iterable, Iterator
-from itertools import combinations_with_replacement
+from itertools import accumulate, product
 
 import torch
 from torch import Tensor, nn
@@ -13,6 +13,7 @@ Chunks = Callable[[], Iterable[tuple[Tensor, Tensor]]]
 
 _ROWS_PER_CHUNK = 1024
 _JACOBIAN_VALUES = 1 << 23
+_PRODUCTS_AT_ONCE = 512
 
 
 class SquaredError:
@@ -74,47 +75,58 @@ class SquaredError:
         A row of J is an outer product, of a layer's sensitivities d and its inputs a. So the block of two layers is the
         sum of (d'd) x (aa') over the windows, whatever the number of outputs, and a layer's own is symmetric twice.
         """
-        pairs = list(combinations_with_replacement(range(len(layers)), 2))
+        units = [layer.out_features for layer in layers]
         sums: dict[tuple[int, int], Tensor] = {}
-        for x, _ in self.chunks():
+        for x, _ in self.chunks(max(1, min(_ROWS_PER_CHUNK, _JACOBIAN_VALUES // (sum(units) * max(units))))):
             inputs, sensitivities = _factors(self.module, layers, x)
-            for first, second in pairs:
-                shared = sensitivities[first].mT @ sensitivities[second]
-                shared = shared[:, *_upper(shared.shape[1])] if first == second else shared.flatten(1)
-                a, b = inputs[first], inputs[second]
-                if (first, second) not in sums:
-                    sums[first, second] = a.new_zeros(b.shape[1], a.shape[1], shared.shape[1])
-                for at in range(b.shape[1]):
-                    start = at if first == second else 0
-                    sums[first, second][at, start:].addmm_(a[:, start:].T, shared * b[:, at, None])
+            for second, end in enumerate(accumulate(units)):
+                products = inputs[0].new_zeros(end, units[second], len(x))
+                for of_output in sensitivities:
+                    products.addcmul_(of_output[:end, None], of_output[end - units[second] : end])
+                for first, part in enumerate(products.split(units[: second + 1])):
+                    shared, a, b = part.flatten(0, 1), inputs[first], inputs[second]
+                    if first == second:
+                        shared = shared.index_select(0, _triangle(units[first], x.device)[0])
+                    if (first, second) not in sums:
+                        sums[first, second] = a.new_zeros(len(shared), len(a), len(b))
+                    _add_products(sums[first, second], shared, a, b)
         return self._assembled(layers, sums)
 
     def _assembled(self, layers: list[nn.Linear], sums: dict[tuple[int, int], Tensor]) -> Tensor:
         total, places, start = self.weights.new_empty(self.size, self.size), [], 0
         for layer in layers:
-            # Weights stand row by row and the biases after them, while the sums have a bias at the end of each row.
-            own = torch.arange(start, start := start + layer.weight.numel() + layer.out_features, device=total.device)
-            places.append(
-                torch.cat([own[: -layer.out_features].view_as(layer.weight), own[-layer.out_features :, None]], 1)
-            )
+            # Weights stand row by row and the biases after them, while the sums have the bias as the last input.
+            weights = slice(start, start := start + layer.weight.numel())
+            places.append([(weights, slice(-1)), (slice(start, start := start + layer.out_features), slice(-1, None))])
         for (first, second), block in sums.items():
-            units = layers[first].out_features, layers[second].out_features
             if first == second:
-                pair = torch.zeros(units, dtype=torch.long)
-                pair[_upper(units[0])] = pair.T[_upper(units[0])] = torch.arange(block.shape[2])
-                filled = torch.ones(block.shape[:2], dtype=torch.bool, device=block.device).triu()
-                block = torch.where(filled[..., None], block, block.transpose(0, 1))[..., pair.flatten()]
-            block = block.unflatten(2, units).permute(2, 1, 3, 0).flatten(2).flatten(0, 1)
-            rows, columns = places[first].flatten(), places[second].flatten()
-            total[rows[:, None], columns] = block
-            if first != second:
-                total[columns[:, None], rows] = block.T
+                filled = torch.ones(block.shape[1:], dtype=torch.bool, device=block.device).triu()
+                entries = _triangle(layers[first].out_features, block.device)[1]
+                block = torch.where(filled, block, block.mT).index_select(0, entries)
+            block = block.unflatten(0, (layers[first].out_features, -1)).transpose(1, 2)
+            for (rows, row_inputs), (columns, column_inputs) in product(places[first], places[second]):
+                part = block[:, row_inputs, :, column_inputs]
+                total[rows, columns].view(part.shape).copy_(part)
+                if first != second:
+                    total[columns, rows] = total[rows, columns].T
         return total
 
 
-def _upper(size: int) -> tuple[Tensor, Tensor]:
-    rows, columns = torch.triu_indices(size, size)
-    return rows, columns
+def _add_products(sums: Tensor, shared: Tensor, a: Tensor, b: Tensor) -> None:
+    """Adds shared[s] a[i] b[j], summed over the windows, to sums[s, i, j]. If a is b, only j >= i is sure to be."""
+    group = max(1, _PRODUCTS_AT_ONCE // len(b))
+    for at in range(0, len(a), group):
+        start = at if a is b else 0
+        products = a[at : at + group, None] * b[start:]
+        sums[:, at : at + group, start:] += (shared @ products.flatten(0, 1).T).unflatten(1, products.shape[:2])
+
+
+def _triangle(size: int, device: torch.device) -> tuple[Tensor, Tensor]:
+    """For a flattened symmetric matrix: where its upper triangle lies, and where in that each of its entries does."""
+    rows, columns = torch.triu_indices(size, size, device=device)
+    entries = rows.new_empty(size, size)
+    entries[rows, columns] = entries[columns, rows] = torch.arange(len(rows), device=device)
+    return rows * size + columns, entries.flatten()
 
 
 def _through(
@@ -137,10 +149,10 @@ def _through(
 
 
 @torch.enable_grad()
-def _factors(module: nn.Module, layers: list[nn.Linear], x: Tensor) -> tuple[list[Tensor], list[Tensor]]:
-    """Per layer: its inputs with a 1 for the bias, and how each output follows its units, batch x outputs x units."""
+def _factors(module: nn.Module, layers: list[nn.Linear], x: Tensor) -> tuple[list[Tensor], Tensor]:
+    """Each layer's inputs and a 1 for the bias, inputs x batch; how outputs follow units, outputs x units x batch."""
     outputs, calls = _through(module, layers, x)
     units = [output for _, _, output in calls]
     by_output = [torch.autograd.grad(total, units, retain_graph=True) for total in outputs.sum(0)]
-    inputs = [nn.functional.pad(a, (0, 1), value=1) for _, a, _ in calls]
-    return inputs, [torch.stack(parts, 1) for parts in zip(*by_output, strict=True)]
+    inputs = [nn.functional.pad(a, (0, 1), value=1).T.contiguous() for _, a, _ in calls]
+    return inputs, torch.stack([torch.cat([part.T for part in parts]) for parts in by_output])

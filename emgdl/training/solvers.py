@@ -8,6 +8,7 @@ from torch import Tensor
 from emgdl.training.objective import SquaredError
 
 _LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e10
+_STRIP = 256
 
 
 class Solver:
@@ -164,10 +165,18 @@ class Momentum(Solver):
 
 def _root(matrix: Tensor, ridge: float) -> Tensor | None:
     """Cholesky's factor of matrix + ridge I, if that is positive definite."""
-    damped = matrix.clone()
-    damped.diagonal().add_(ridge)
-    root, failed = torch.linalg.cholesky_ex(damped.T)
-    return None if failed else root
+    # A strip of columns at a time: on a whole matrix, torch spends longer on copying its triangle than on factoring.
+    root = torch.zeros_like(matrix)
+    for at in range(0, len(matrix), _STRIP):
+        end = at + _STRIP
+        strip = matrix[at:, at:end].addmm(root[at:, :at], root[at:end, :at].T, alpha=-1)
+        strip.diagonal().add_(ridge)
+        corner, failed = torch.linalg.cholesky_ex(strip[:_STRIP])
+        if failed:
+            return None
+        root[at:end, at:end] = corner
+        root[end:, at:end] = torch.linalg.solve_triangular(corner.T, strip[_STRIP:], upper=True, left=False)
+    return root
 
 
 def _inverse(lower: Tensor) -> Tensor:

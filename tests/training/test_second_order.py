@@ -18,6 +18,7 @@ from emgdl.training.solvers import (
     Momentum,
     ScaledConjugateGradient,
     _inverse,
+    _root,
 )
 from emgdl.training.task import stratified_sample
 
@@ -68,6 +69,7 @@ class Twice(nn.Module):
         lambda: MLP((4,), 3, hidden=5, activation="tanh", outputs="classes"),
         lambda: MLP((4,), 3, hidden=[3, 1, 4], activation="sigmoid", outputs="sigmoid"),
         lambda: MLP((4,), 3, hidden=5, activation="tanh", outputs="index"),
+        lambda: MLP((4,), 3, hidden=[30, 25], activation="tanh", outputs="classes"),
         lambda: MLP((4,), 3, hidden=5, activation="morlet", outputs="classes"),
         lambda: nn.Sequential(nn.Linear(4, 5), nn.ReLU(inplace=True), nn.Linear(5, 3)),
         lambda: nn.Sequential(nn.Linear(4, 5, bias=False), nn.Tanh(), nn.Linear(5, 3)),
@@ -83,6 +85,15 @@ def test_chunks_sum_to_the_whole_jacobians_products(make):
     error = error_of(network, x, y, rows=5)
     torch.testing.assert_close(error.curvature(), jacobian.T @ jacobian)
     torch.testing.assert_close(error.gradient()[1], jacobian.T @ (outputs.detach() - y).flatten())
+
+
+@pytest.mark.parametrize("size", [1, 256, 600])
+def test_factoring_by_strips_gives_choleskys_factor_or_nothing(size):
+    rows = torch.randn(size // 2, size, dtype=torch.float64)
+    matrix = rows.T @ rows
+    torch.testing.assert_close(_root(matrix, 0.5), torch.linalg.cholesky(matrix + 0.5 * torch.eye(size)))
+    matrix[-1, -1] = -1
+    assert _root(matrix, 0.5) is None
 
 
 def test_no_pass_sees_more_rows_as_the_data_grows():
