@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 from sklearn.cluster import kmeans_plusplus
 
 NEIGHBOURS = 10
@@ -49,7 +50,8 @@ def propose_groupings(points: np.ndarray, quiet: np.ndarray, most: int) -> Itera
 def _embed(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Points on their main axes, drawn toward their neighbours; and those neighbours."""
     points = _without_own_noise(points)
-    directions, spreads, _ = np.linalg.svd(points - points.mean(0), full_matrices=False)
+    # The points seldom have full rank, and then LAPACK's faster driver, which is NumPy's only one, may not converge.
+    directions, spreads, _ = scipy.linalg.svd(points - points.mean(0), full_matrices=False, lapack_driver="gesvd")
     neighbours = _nearest((directions * spreads)[:, : _COMPONENTS + 20], NEIGHBOURS)
     # The strongest axis is effort, along which k-means would cut one gesture in two; so the axes are nearly evened out.
     embedded = (directions * spreads**0.3)[:, :_COMPONENTS]
