@@ -1,9 +1,10 @@
-description: One person over many days, 4 channels at 2,048 Hz, 11 gestures, one repetition per session
+description: One person over many days, 4 channels at 2,048 Hz, 11 gestures and no rest, one repetition per session
 credit: Recorded and labelled by Kaufmann, Englehart and Platzner 2010, IEEE document 5627288
 pattern: S{subject}_D{session}_C{label}.csv
 rate: 2048
-labels: [neutral, wrist_extension, wrist_flexion, wrist_adduction, wrist_abduction, supination, pronation,
-         hand_open, hand_close, key_grip, index_point]
+# The publisher's list, which has no rest class. LibEMG's loader names the classes otherwise, and wrongly.
+labels: [wrist_extension, wrist_flexion, ulnar_deviation, radial_deviation, pronation, supination, hand_open,
+         hand_close, key_grip, pinch_grip, index_extension]
 calibration_session: second
 download:
   url: https://github.com/LibEMG/MultiDay/archive/2b11c859ca2dc3c7b52188c54bc0f5edeb12245a.zip

@@ -48,6 +48,18 @@ def test_built_in_splits(real, name, protocol, least_folds, classes, calibration
     assert len(folds[0].test) >= test
 
 
+def test_multiday_has_the_publishers_classes_and_no_rest(tmp_path):
+    published = "wrist_extension wrist_flexion ulnar_deviation radial_deviation pronation supination hand_open"
+    published += " hand_close key_grip pinch_grip index_extension"
+    rng = np.random.default_rng(0)
+    for number in range(11):
+        np.savetxt(tmp_path / f"S0_D1_C{number}.csv", rng.normal(size=(600, 4)))
+    dataset = load_dataset(load_spec("multiday", {"root": tmp_path}))
+    labels = {entry.name: entry.label for entry in dataset.entries}
+    assert [labels[f"S0_D1_C{number}.csv"] for number in range(11)] == published.split()
+    assert dataset.rest is None
+
+
 def test_myo_drops_its_copies_and_lda_matches_libemg(real):
     results = emgdl.evaluate("myo", "lda", root=real("myo")).results
     assert {name.rpartition("/training0")[0] for name in results["data"]["dropped"]} == {
