@@ -63,8 +63,8 @@ def adapt(
         adapted.pose = Pose()
         adapted.log_gain.zero_()
         adapted.atlas.expect_anyone()
-    windows, sources = _bag(model, signals)
-    seconds = len(sources) * min(model.window.step, model.window.length) / model.window.rate
+    windows, sources, count = _bag(model, signals)
+    seconds = count * min(model.window.step, model.window.length) / model.window.rate
     known = None if labels is None else np.array([model.trained_classes.index(name) for name in labels])[sources]
     try:
         if len(windows) < 2:
@@ -80,8 +80,8 @@ def adapt(
     return Outcome(adapted.eval(), True, words)
 
 
-def _bag(model: EMGModel, signals: Sequence[np.ndarray]) -> tuple[torch.Tensor, np.ndarray]:
-    """The distinct windows, in an order that depends on their contents alone, and which signal each is from.
+def _bag(model: EMGModel, signals: Sequence[np.ndarray]) -> tuple[torch.Tensor, np.ndarray, int]:
+    """Distinct windows in an order that their contents alone decide, which signal each is from, and how many exist.
 
     Files are sorted by their names, and names hold labels; this order lets no method profit from that.
     """
@@ -93,7 +93,7 @@ def _bag(model: EMGModel, signals: Sequence[np.ndarray]) -> tuple[torch.Tensor, 
                 found[hashlib.blake2b(window.tobytes(), digest_size=12).digest()] = window, source
     chosen = [found[key] for key in sorted(found)[:_MOST_WINDOWS]]
     windows = torch.from_numpy(np.array([window for window, _ in chosen], dtype=np.float32))
-    return windows.to(model.log_gain.device), np.array([source for _, source in chosen], dtype=int)
+    return windows.to(model.log_gain.device), np.array([source for _, source in chosen], dtype=int), len(found)
 
 
 @torch.no_grad()

@@ -11,9 +11,9 @@ from emgdl.calibration.wearer import group_means
 from emgdl.core.errors import require
 from emgdl.core.options import Count, Positive, Share
 from emgdl.core.registry import Registry
+from emgdl.models.head import head_of, inputs_of
 from emgdl.models.lda import fit_discriminant
 from emgdl.models.outputs import weight_count
-from emgdl.models.registry import head_inputs, head_of
 from emgdl.pipeline.model import EMGModel
 from emgdl.training.fit import seeded
 
@@ -165,7 +165,7 @@ class RefitHead(Method):
 
     def check(self, model: EMGModel) -> None:
         require(
-            head_of(model.network).out_features == len(model.trained_classes),
+            head_of(model.network, model.inputs.shape).out_features == len(model.trained_classes),
             "'refit_head' needs a last layer with an output for each class. Use 'fine_tune' instead.",
         )
 
@@ -174,10 +174,10 @@ class RefitHead(Method):
         assert sample.labels is not None
         if lacking := sample.lacking(model):
             return f"the head was not refitted, because it would forget {', '.join(lacking)}"
-        with head_inputs(model.network) as hidden:
+        with inputs_of(head := head_of(model.network, model.inputs.shape)) as hidden:
             for windows in sample.windows.split(256):
                 model.network(model.network_input(model.representation(windows)))
-        fit_discriminant(head_of(model.network), [(torch.cat(hidden), torch.from_numpy(sample.labels))], self.shrinkage)
+        fit_discriminant(head, [(torch.cat(hidden), torch.from_numpy(sample.labels))], self.shrinkage)
         model.posterior = None
         return None
 

@@ -3,10 +3,7 @@
 One with the argument `ring` is told whether the channels circle the limb.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
-from torch import Tensor, nn
+from torch import nn
 
 from emgdl.core.errors import EmgdlError
 from emgdl.core.registry import Part, Registry
@@ -47,22 +44,3 @@ def build_network(
             "emgdl.load(path, network=...)."
         )
     return make_own_network(own, part["name"], input_shape, classes, ring, options)
-
-
-def head_of(network: nn.Module) -> nn.Linear:
-    """The layer that turns a network's last hidden values into logits."""
-    layers = [module for module in network.modules() if isinstance(module, nn.Linear)]
-    if not layers:
-        raise EmgdlError(f"{type(network).__name__} has no linear last layer. Choose methods that need none.")
-    return layers[-1]
-
-
-@contextmanager
-def head_inputs(network: nn.Module) -> Iterator[list[Tensor]]:
-    """Collects what reaches the network's last linear layer."""
-    seen: list[Tensor] = []
-    hook = head_of(network).register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0]))
-    try:
-        yield seen
-    finally:
-        hook.remove()

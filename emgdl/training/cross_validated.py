@@ -12,6 +12,7 @@ from emgdl.core.errors import require, warn
 from emgdl.core.options import Count
 from emgdl.core.registry import Part
 from emgdl.data.windowset import WindowSet
+from emgdl.models.outputs import NetworkOutputs
 from emgdl.models.own import is_own
 from emgdl.models.registry import MODELS, build_network
 from emgdl.pipeline.model import EMGModel
@@ -24,7 +25,8 @@ Split = tuple[np.ndarray, np.ndarray]
 class CrossValidated(OwnFit):
     """`choices` maps options of a network that fits itself to the values to try. The best go into the model's recipe.
 
-    Best is the least cross-entropy of the recordings' mean probabilities, with every class weighing the same.
+    Best is the least cross-entropy of the recordings' mean probabilities, with every class weighing the same;
+    for a signal, it is the least squared error.
     """
 
     choices: dict[str, list[Any]]
@@ -39,8 +41,8 @@ class CrossValidated(OwnFit):
     def fit(self, task: Task) -> Curves:
         model, candidates = task.model, self._candidates(task.model)
         if splits := _splits(task.train, self.folds):
-            x = torch.cat([batch for batch, _ in task.scaled_batches(task.train)])
-            chosen = min(candidates, key=lambda part: _loss(model, part, x, task.train, splits))
+            x, y = map(torch.cat, zip(*task.scaled_batches(task.train), strict=True))
+            chosen = min(candidates, key=lambda part: _loss(model, part, x, y, task.train, splits))
             model.recipe, model.network = replace(model.recipe, model=chosen), _network(model, chosen)
         else:
             warn(f"Too few recordings to choose {', '.join(self.choices)} by, so the recipe's own values are used.")
@@ -55,7 +57,7 @@ def _splits(train: WindowSet, folds: int) -> list[Split]:
     """Of whole subjects, or where there is only one, of whole recordings. Each trains on every class."""
     from sklearn.model_selection import StratifiedGroupKFold
 
-    labels, subjects = train.labels, train.groups("subject")
+    labels, subjects = train.labels * (not train.dataset.targets), train.groups("subject")
     groups = subjects if subjects.any() else train.recordings
     if (count := min(folds, len(set(groups)), *np.unique(labels, return_counts=True)[1])) < 2:
         return []
@@ -65,13 +67,21 @@ def _splits(train: WindowSet, folds: int) -> list[Split]:
 
 def _network(model: EMGModel, part: Part) -> nn.Module:
     ring = model.window.ring and model.recipe.reduction is None
-    return build_network(part, model.inputs.shape, len(model.trained_classes), ring)
+    return build_network(part, model.inputs.shape, len(model.targets or model.trained_classes), ring)
 
 
-def _loss(model: EMGModel, part: Part, x: Tensor, train: WindowSet, splits: list[Split]) -> float:
+def _loss(model: EMGModel, part: Part, x: Tensor, y: Tensor, train: WindowSet, splits: list[Split]) -> float:
     import pandas as pd
 
-    labels, held_out = torch.from_numpy(train.labels), []
+    if model.targets:
+        errors = []
+        for known, held in splits:
+            network = _network(model, part)
+            network.fit_targets([(x[known], y[known])])  # type: ignore[operator]
+            with torch.no_grad():
+                errors.append((NetworkOutputs(network.eval())(x[held]) - y[held]).square())
+        return float(torch.cat(errors).mean())
+    labels, held_out = y, []
     for known, held in splits:
         network = _network(model, part)
         network.fit([(x[known], labels[known])])  # type: ignore[operator]

@@ -81,7 +81,7 @@ def fit_model(
     if isinstance(model, Regressor):
         model.fit_scale(train.target_values)
     if parent is not None:
-        inherit(model, parent)
+        inherit(model, parent, fits_anew=isinstance(TRAINERS.build(recipe.training), OwnFit))
     remember(model, (entry.digest for entry in (*fold.train, *fold.validation)))
     if model.atlas is not None:
         fit_atlas(model.atlas, stores[descriptor_of(recipe)], train, None if parent is None else parent.atlas)

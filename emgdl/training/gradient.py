@@ -12,7 +12,7 @@ from torch import Tensor
 from emgdl.core.errors import warn
 from emgdl.core.options import Amount, Count, Positive, Share, Whole
 from emgdl.features.augmentations import AUGMENTATIONS
-from emgdl.models.registry import head_of
+from emgdl.models.head import head_of
 from emgdl.pipeline.model import EMGModel
 from emgdl.training.invariance import INVARIANCES
 from emgdl.training.task import Curves, Task
@@ -50,7 +50,7 @@ class Gradient:
 
             check_strategy(self.strategy)
         if model.recipe.invariance:
-            head_of(model.network)
+            head_of(model.network, model.inputs.shape)
         AUGMENTATIONS.build_all(model.recipe.augmentation, model.representation, 1.0)
 
     def fit(self, task: Task) -> Curves:
@@ -61,7 +61,7 @@ class Gradient:
         augmentations = AUGMENTATIONS.build_all(model.recipe.augmentation, model.representation, task.train.wearings)
         invariances = []
         if model.recipe.invariance and domains.any():
-            width = head_of(model.network).in_features
+            width = head_of(model.network, model.inputs.shape).in_features
             invariances = INVARIANCES.build_all(model.recipe.invariance, width, int(domains.max()) + 1)
         elif model.recipe.invariance:
             warn("Training for invariance needs several subjects or sessions in the training part, and was left out.")

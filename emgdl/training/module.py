@@ -13,8 +13,8 @@ from torch import Tensor, nn
 
 from emgdl.core.errors import EmgdlError
 from emgdl.features.augmentations import Augmentation
+from emgdl.models.head import head_of, inputs_of
 from emgdl.models.outputs import NetworkOutputs
-from emgdl.models.registry import head_inputs
 from emgdl.pipeline.model import EMGModel
 from emgdl.training.task import Curves
 
@@ -48,6 +48,8 @@ class Classification(lightning.LightningModule):
         self.on_signal = nn.Sequential(*(change for change in augmentations if change.on_signal))
         self.on_representation = nn.Sequential(*(change for change in augmentations if not change.on_signal))
         self.invariances = nn.ModuleList(invariances)
+        # In a list, or the layer would count as this module's a second time.
+        self._head = [head_of(model.network, model.inputs.shape)] if invariances else []
         self.curves: Curves = []
         self.steps_done = 0
         self._recent: list[Tensor] = []
@@ -95,7 +97,7 @@ class Classification(lightning.LightningModule):
             x = torch.lerp(x, x.roll(1, 0), shares.view(-1, *[1] * (x.ndim - 1)))
             targets = torch.lerp(targets, targets.roll(1, 0), shares[:, None])
         if len(self.invariances):
-            with head_inputs(self.model.network) as hidden:
+            with inputs_of(self._head[0]) as hidden:
                 logits = self._outputs(x)
         else:
             logits, hidden = self._outputs(x), []

@@ -12,8 +12,8 @@ from emgdl.data.feature_tables import load_tables
 from emgdl.data.prepare import at_onsets, audited, preprocessed
 from emgdl.data.spec import DataSpec
 from emgdl.dsp.windows import window_starts
+from emgdl.models.head import head_of
 from emgdl.models.outputs import coding_of
-from emgdl.models.registry import head_of
 from emgdl.pipeline.intake import check_amplitude, resampling
 from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.regressor import Regressor
@@ -71,7 +71,7 @@ def _check_targets(model: EMGModel, dataset: Dataset) -> None:
 
 
 @torch.no_grad()
-def inherit(model: EMGModel, parent: EMGModel) -> None:
+def inherit(model: EMGModel, parent: EMGModel, fits_anew: bool) -> None:
     """Takes over the scaling and the weights. In the last layer, a class keeps its row by name, if it has one."""
     for key in ("preprocessing", "representation", "scaling", "reduction"):
         require(
@@ -82,7 +82,7 @@ def inherit(model: EMGModel, parent: EMGModel) -> None:
     model.origin.data["recording_digests"] = parent.origin.data.get("recording_digests", "")
     credits = [parent.origin.data.get("credit"), parent.origin.data.get("parent_credit")]
     model.origin.data["parent_credit"] = "; ".join(filter(None, credits))
-    if model.recipe.training["name"] in ("own", "closed-form"):
+    if fits_anew:
         warn(f"'{model.recipe.model['name']}' is fitted anew from the data, so --from passes on its settings alone.")
         return
     own, given = model.network.state_dict(), parent.network.state_dict()
@@ -100,7 +100,7 @@ def inherit(model: EMGModel, parent: EMGModel) -> None:
 
 
 def _head_for(model: EMGModel, parent: EMGModel) -> dict[str, torch.Tensor]:
-    head, known = head_of(model.network), head_of(parent.network)
+    head, known = head_of(model.network, model.inputs.shape), head_of(parent.network, parent.inputs.shape)
     require(
         model.inputs.shape == parent.inputs.shape,
         "The --from model's inputs depend on its classes. Give the data the same ones, with --classes.",

@@ -130,3 +130,10 @@ def test_a_method_that_cannot_apply_is_refused_before_training(cohort, overrides
     with pytest.raises(EmgdlError, match=words):
         emgdl.evaluate(cohort, "lda", calibration="unlabelled", overrides=overrides, **FOLDER)
     assert not (tmp_path / "runs").exists()
+
+
+def test_the_seconds_of_data_count_beyond_the_windows_that_are_used(cohort, model, monkeypatch):
+    calibration = worn(cohort)[0] + session_of(cohort, "S4", "day2") * 2
+    monkeypatch.setattr("emgdl.calibration.adapt._MOST_WINDOWS", 200)
+    seconds = 30 * model.window.count(500) * model.window.step_ms / 1000
+    assert float(labelled(model, calibration).model.atlas.weight) == pytest.approx(3 * seconds / 25)

@@ -65,3 +65,19 @@ def test_the_needle_recipe_diagnoses_simulated_patients_and_says_why_it_is_not_e
     run = emgdl.evaluate(patients, "needle", **PATIENTS)
     assert run.scores["none"]["recording_accuracy"] == 1
     cli("export", run.folder / "fold-0/model").refused("'needle' cannot be exported")
+
+
+def test_a_signal_gets_the_shrinkage_with_the_least_error(tmp_path):
+    rng = np.random.default_rng(0)
+    for name in ("a/1", "b/1", "c/1"):
+        efforts = rng.uniform(1, 3, (2, 20)).repeat(400, 1)
+        emg = np.stack([efforts.sum(0), efforts[1]]) * rng.normal(size=efforts.shape)
+        write_csv(tmp_path / f"set/{name}.csv", [*emg, efforts[0]])
+    overrides = {"training": {"name": "cross-validated", "choices": {"shrinkage": [1.0, 0.01]}}}
+    options = {"pattern": "{subject}/{repetition}.csv", "rate": 400, "target_column": "3"}
+    assert emgdl.train(tmp_path / "set", "lda", overrides=overrides, **options).recipe.model["shrinkage"] == 0.01
+
+
+def test_starting_from_a_cross_validated_model_says_that_it_is_fitted_anew(patients):
+    with pytest.warns(emgdl.EmgdlWarning, match="fitted anew"):
+        emgdl.train(patients, from_model=trained(patients, [0.1]), **PATIENTS)
