@@ -101,8 +101,8 @@ def figures():
 def trained_folds(plan, folder):
     """Per fold: its model, its calibration signals by class, and a function that scores a model on its test part."""
     for index, fold in plan.folds.items():
-        model, test = emgdl.load(folder / f"fold-{index}" / "model"), fold.windows(plan.stores.everything, "test")
-        x = plan.stores[descriptor_of(model.recipe)][test.rows]
+        model, test = emgdl.load(folder / f"fold-{index}" / "model"), fold.windows(plan.caches.everything, "test")
+        x = plan.caches[descriptor_of(model.recipe)][test.rows]
         by_class = {
             name: [plan.dataset.signal_of(entry) for entry in fold.calibration if entry.label == name]
             for name in model.classes
@@ -120,17 +120,17 @@ def safety_streams(by_class, rate, rng):
     whole = {name: np.hstack(signals) for name, signals in by_class.items()}
     rest, gestures = whole["neutral"], [name for name in whole if name != "neutral"]
 
-    def stretch(name, samples):
+    def segment(name, samples):
         start = rng.integers(whole[name].shape[1] - samples)
         return whole[name][:, start : start + samples]
 
-    brief = [stretch(name, rest.shape[1] * 3 // 7 // len(gestures)) for name in gestures]
+    brief = [segment(name, rest.shape[1] * 3 // 7 // len(gestures)) for name in gestures]
     between = np.array_split(rest, len(brief), axis=1)
     missing = rng.choice(gestures, 2, replace=False)
     return {
         "70 % rest": [piece for pair in zip(between, brief, strict=True) for piece in pair],
         "two gestures missing": [signal for name, signal in whole.items() if name not in missing],
-        "10 s, of every gesture": [stretch(name, round(10 * rate / len(whole))) for name in whole],
+        "10 s, of every gesture": [segment(name, round(10 * rate / len(whole))) for name in whole],
         "the first 10 s: two gestures": [signals[0] for signals in list(by_class.values())[:2]],
     }
 

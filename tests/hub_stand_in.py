@@ -32,7 +32,7 @@ class Handler(BaseHTTPRequestHandler):
             (r"/api/models/(.+)/commit/main", self.commit),
             (r"/api/models/([^/]+/[^/]+)", self.describe),
             (r"/(.+)\.git/info/lfs/objects/batch", self.batch),
-            (r"/blobs/(\w+)", self.store),
+            (r"/blobs/(\w+)", self.cache),
             (r"/(.+)/resolve/([^/]+)/(.+)", self.resolve),
         ]:
             if found := re.fullmatch(pattern, self.path.partition("?")[0]):
@@ -81,7 +81,7 @@ class Handler(BaseHTTPRequestHandler):
             blob["actions"] = {"upload": {"href": f"{self.server.url}/blobs/{blob['oid']}"}}
         self.answer({"objects": objects, "transfer": "basic"})
 
-    def store(self, oid):
+    def cache(self, oid):
         self.server.blobs[hashlib.sha256(self.body).hexdigest()] = self.body
         self.answer(b"")
 

@@ -138,24 +138,24 @@ def _sheet(x, rate):
 def xlsx(folder, x, rate):
     import openpyxl
 
-    book = openpyxl.Workbook()
-    book.active.append(["Recorded in the morning"])
-    sheet = book.create_sheet("data")
+    logs = openpyxl.Workbook()
+    logs.active.append(["Recorded in the morning"])
+    sheet = logs.create_sheet("data")
     for row in _sheet(x, rate):
         sheet.append(row)
-    book.save(folder / "x.xlsx")
+    logs.save(folder / "x.xlsx")
     return folder / "x.xlsx"
 
 
 def xls(folder, x, rate):
     import xlwt
 
-    book = xlwt.Workbook()
-    sheet = book.add_sheet("data")
+    logs = xlwt.Workbook()
+    sheet = logs.add_sheet("data")
     for number, row in enumerate(_sheet(x, rate)):
         for at, cell in enumerate(row):
             sheet.write(number, at, cell)
-    book.save(folder / "x.xls")
+    logs.save(folder / "x.xls")
     return folder / "x.xls"
 
 

@@ -33,9 +33,9 @@ def recipe_with(
     network: Network | None = None,
 ) -> Recipe:
     """A user's own `network` takes the place of the recipe's, and gets raw windows unless a recipe is named."""
-    own = {} if network is None else {"model.name": register_network(network)}
+    named = {} if network is None else {"model.name": register_network(network)}
     name = recipe or ("default" if network is None else "cnn-raw")
-    return load_recipe(name, {**own, **(overrides or {}), **window_keys(window_ms, step_ms)})
+    return load_recipe(name, {**named, **(overrides or {}), **window_keys(window_ms, step_ms)})
 
 
 def for_data(recipe: Recipe, spec: DataSpec, overrides: Mapping[str, Any] | None, **flags: Any) -> Recipe:

@@ -87,7 +87,7 @@ def identify(
 
     settings = {"input": str(input), "output": str(output), "models": names, "input_delays": input_delays}
     settings |= {"output_delays": output_delays, "rate": rate, "resample": resample, "seed": seed}
-    identity = {"settings": settings, "data_digest": digest_of([_digest(own) for own in (fitted, scored)])}
+    identity = {"settings": settings, "data_digest": digest_of([_digest(part) for part in (fitted, scored)])}
     folder = Path("runs") / f"identify-{files[0].stem}-{digest_of(identity)[:6]}" if out is None else Path(out)
     _claim(folder := folder.expanduser(), identity)
 
@@ -124,7 +124,7 @@ def _model_names(models: Names | None) -> list[str]:
 
 
 def _digest(series: Series) -> str:
-    return digest_of([series.rate, [signal_digest(np.stack(stretch)) for stretch in series.stretches]])
+    return digest_of([series.rate, [signal_digest(np.stack(segment)) for segment in series.segments]])
 
 
 def _described(series: Series, part: str) -> dict[str, Any]:

@@ -69,10 +69,10 @@ def _audit(data: StrPath, write_yaml: StrPath | None, options: DataOptions) -> d
         require(target.suffix.lower() in (".yaml", ".yml"), f"{target} is no YAML file's name. End it in .yaml.")
         require(not target.exists(), f"{target} already exists. Remove it, or choose another name.")
     spec = load_spec(data, options, accept_proposal=True)
-    facts = audit(spec)
+    summary = audit(spec)
     if target is not None:
         write_spec(spec, target)
-    return facts
+    return summary
 
 
 def recordings(data: StrPath, *, window_ms: float | None = None, **options: Unpack[DataOptions]) -> list[Recording]:
@@ -121,8 +121,8 @@ def feature_table(
         warn(f"{path}: {note}.")
     values, starts, rate = [], [], recording.rate
     try:
-        for begins_s, stretch in stretches_of(recording, window_ms):
-            signal, rate = preprocess(stretch, recording.rate, preprocessing or {}, offline)
+        for begins_s, segment in segments_of(recording, window_ms):
+            signal, rate = preprocess(segment, recording.rate, preprocessing or {}, offline)
             values.append(extract(signal, rate, names, window_ms, step_ms, options=options, demean=demean))
             step = WindowSpec.from_ms(rate, len(signal), window_ms, step_ms).step
             starts.append(begins_s + np.arange(len(values[-1])) * step / rate)
@@ -135,9 +135,9 @@ def feature_table(
     return table
 
 
-def stretches_of(recording: Recording, window_ms: float) -> list[tuple[float, np.ndarray]]:
-    """The start in seconds and the samples of each unbroken stretch that holds a window; else of the longest."""
-    spans = recording.stretches() or [(0, 0)]
+def segments_of(recording: Recording, window_ms: float) -> list[tuple[float, np.ndarray]]:
+    """The start in seconds and the samples of each unbroken segment that holds a window; else of the longest."""
+    spans = recording.segments() or [(0, 0)]
     fitting = [(start, stop) for start, stop in spans if 1000 * (stop - start) >= window_ms * recording.rate]
     chosen = fitting or [max(spans, key=lambda span: span[1] - span[0])]
     return [(recording.seconds_at(start), recording.signal[:, start:stop]) for start, stop in chosen]

@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from emgdl.api.opening import Model, own_copy
+from emgdl.api.opening import Model, private_copy
 from emgdl.api.signals import recording_for
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import StrPath
@@ -37,7 +37,7 @@ def stream(
 
     A file is replayed at `speed` times real time. `votes`, `reject` and `onset` are those of `Stream`.
     """
-    model = own_copy(model)
+    model = private_copy(model)
     options: dict[str, Any] = {"votes": votes, "reject": reject, "onset": onset}
     if classes is not None:
         model.keep_classes(classes)
@@ -53,7 +53,7 @@ def stream(
                 yield from live.push(chunk)
         return
     _, recording = recording_for(model, source, rate, channels, layout)
-    for start, stop in recording.stretches():
+    for start, stop in recording.segments():
         live = Stream(model, rate=recording.rate, start_s=recording.seconds_at(start), **options)
         for chunk in replayed(recording.signal[:, start:stop], recording.rate, speed):
             yield from live.push(chunk)

@@ -10,19 +10,18 @@ import pandas as pd
 
 from emgdl.api.arguments import check_seed, for_data, recipe_with
 from emgdl.api.inspecting import recordings
-from emgdl.api.opening import Model, name_of, own_copy, parent_and_recipe
-from emgdl.api.signals import Signal, rows_for, stretches_for
+from emgdl.api.opening import Model, name_of, parent_and_recipe, private_copy
+from emgdl.api.signals import Signal, rows_for, segments_for
 from emgdl.api.tables import check_output, write_table
 from emgdl.calibration.adapt import NOT_FOR_SIGNALS, adapt
 from emgdl.core.errors import EmgdlError, require, some, unknown, warn
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names, natural_order, split_names, target_columns
 from emgdl.core.recording import Recording
-from emgdl.data.cache import signal_digest
+from emgdl.data.cache import FeatureCaches, signal_digest
 from emgdl.data.prepare import dataset_for
-from emgdl.data.spec import OWN_DESCRIPTION, DataOptions, load_spec
+from emgdl.data.spec import DESCRIPTION_FILE, DataOptions, load_spec
 from emgdl.data.splits import Fold, hold_out_validation
-from emgdl.data.store import Stores
 from emgdl.data.windowset import WindowSet
 from emgdl.models.own import Network
 from emgdl.pipeline.intake import remember
@@ -64,7 +63,7 @@ def train(
         chosen = for_data(chosen, spec, overrides, window_ms=window_ms, step_ms=step_ms)
         dataset = dataset_like(parent, spec, chosen)
     fold = Fold("all", *hold_out_validation(dataset.entries, np.random.default_rng(seed)), test=[])
-    model, _ = fit_model(chosen, Stores(WindowSet.of(dataset)), fold, seed, parent)
+    model, _ = fit_model(chosen, FeatureCaches(WindowSet.of(dataset)), fold, seed, parent)
     if from_model is not None:
         model.origin.data["parent"] = name_of(from_model)
     if folder is not None:
@@ -85,7 +84,7 @@ def calibrate(
     `classes` says which classes the person uses; the result then chooses among those alone. If the data does not
     support a change, the model is kept as it was, with a warning.
     """
-    folder, model = _vacant(out), own_copy(model)
+    folder, model = _vacant(out), private_copy(model)
     require(not model.targets, NOT_FOR_SIGNALS)
     model.require_signals()
     sources = [signals] if isinstance(signals, str | os.PathLike | Recording | np.ndarray) else list(signals)
@@ -96,18 +95,18 @@ def calibrate(
         "Give either unlabelled files, or labelled recordings with --data, to calibrate on.",
     )
     if data is not None:
-        stretches, labels = _labelled(model, data, options)
+        segments, labels = _labelled(model, data, options)
     else:
         if unused := [key for key, value in options.items() if value is not None and key not in _ABOUT_FILES]:
             raise EmgdlError(f"--{unused[0].replace('_', '-')} describes labelled recordings. Give those with --data.")
         if (classes := options.get("classes")) is not None:
             model.keep_classes(classes)
         reading = (options.get("rate"), options.get("channels"), options.get("layout"))
-        stretches = [stretch for source in sources for _, stretch in stretches_for(model, source, *reading)]
+        segments = [segment for source in sources for _, segment in segments_for(model, source, *reading)]
         labels = None
-    outcome = adapt(model, [model.prepared(stretch) for stretch in stretches], labels)
+    outcome = adapt(model, [model.prepared(segment) for segment in segments], labels)
     if outcome.changed:
-        remember(outcome.model, map(signal_digest, stretches))
+        remember(outcome.model, map(signal_digest, segments))
     else:
         warn(f"Not calibrated: the model is {outcome.words}. Record each gesture for a few seconds, and try again.")
     if folder is not None:
@@ -135,26 +134,26 @@ def predict(
     The table's `attrs["verdict"]` is the `Verdict` on the whole recording.
     """
     target, picture = check_output(out, signal), check_output(plot, signal)
-    model = own_copy(model)
+    model = private_copy(model)
     if classes is not None:
         model.keep_classes(classes)
     if model.window.is_row:
-        stretches = [(1.0, rows_for(model, signal, channels))]
+        segments = [(1.0, rows_for(model, signal, channels))]
     else:
-        stretches = stretches_for(model, signal, rate, channels, layout)
-    parts = [(at, *model.predict(part)) for at, part in stretches]
-    starts = np.concatenate([begins_s + own for begins_s, own, _ in parts])
-    probabilities = np.concatenate([own for *_, own in parts])
+        segments = segments_for(model, signal, rate, channels, layout)
+    parts = [(at, *model.predict(part)) for at, part in segments]
+    starts = np.concatenate([begins_s + values for begins_s, values, _ in parts])
+    probabilities = np.concatenate([values for *_, values in parts])
     places = {"row": starts.round().astype(int)} if model.window.is_row else {"start_s": starts.round(6)}
     table = pd.DataFrame(places | _answers(model, probabilities))
     if uncertainty:
-        table["uncertainty"] = np.concatenate([model.uncertainty(part) for _, part in stretches]).astype(float).round(6)
+        table["uncertainty"] = np.concatenate([model.uncertainty(part) for _, part in segments]).astype(float).round(6)
     if len(table) and not model.targets:
         table.attrs["verdict"] = Verdict.of(probabilities, model.classes, " ".join(model.origin.notes))
     if picture is not None:
         from emgdl.report.decisions import save_decisions
 
-        save_decisions(model, stretches, starts, probabilities, picture)
+        save_decisions(model, segments, starts, probabilities, picture)
     write_table(table, target)
     return table
 
@@ -178,7 +177,7 @@ def _answers(model: EMGModel, outputs: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _is_recorded_folder(source: Signal) -> bool:
-    return isinstance(source, str | os.PathLike) and (Path(source).expanduser() / OWN_DESCRIPTION).is_file()
+    return isinstance(source, str | os.PathLike) and (Path(source).expanduser() / DESCRIPTION_FILE).is_file()
 
 
 def _vacant(out: StrPath | None) -> Path | None:
@@ -197,8 +196,8 @@ def _labelled(model: EMGModel, data: StrPath, options: DataOptions) -> tuple[lis
         options = {**options, "classes": sorted(members)}
     elif classes is not None:
         classes = [item.partition("=")[0] for item in split_names(classes)]
-    own = recordings(data, window_ms=model.window.window_ms, **options)
-    subjects, labels = natural_order(str(one.subject) for one in own), [str(one.target) for one in own]
+    labelled = recordings(data, window_ms=model.window.window_ms, **options)
+    subjects, labels = natural_order(str(one.subject) for one in labelled), [str(one.target) for one in labelled]
     require(
         len(subjects) == 1,
         f"'{data}' has {len(subjects)} subjects ({some(subjects)}), and a model is calibrated to one. "
@@ -211,4 +210,4 @@ def _labelled(model: EMGModel, data: StrPath, options: DataOptions) -> tuple[lis
             raise EmgdlError(
                 f"{unknown('class', label, model.kept_classes)} Rename it, as in --classes NAME={label},..."
             )
-    return [stretches_for(model, one, None)[0][1] for one in own], labels
+    return [segments_for(model, one, None)[0][1] for one in labelled], labels

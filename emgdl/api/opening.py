@@ -16,7 +16,7 @@ from emgdl.data.cache import digest_of, signal_digest
 from emgdl.deploy.archive import unpacked
 from emgdl.deploy.hub import download, is_address
 from emgdl.evaluation.recipes import changed_recipe, load_recipe
-from emgdl.models.own import USER_NETWORKS, Network, is_own
+from emgdl.models.own import USER_NETWORKS, Network, is_custom
 from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.storage import load_model, save_model, settings_of_model
 
@@ -32,7 +32,7 @@ def load(name_or_path: StrPath, network: Network | None = None) -> EMGModel:
     return load_model(folder_of(name_or_path), network)
 
 
-def own_copy(model: Model) -> EMGModel:
+def private_copy(model: Model) -> EMGModel:
     return copy.deepcopy(model) if isinstance(model, EMGModel) else load(model)
 
 
@@ -75,7 +75,7 @@ def parent_and_recipe(
 ) -> tuple[EMGModel, Recipe]:
     """The model of `--from`, and its recipe or the named one, held to the model's window."""
     parent = copy.deepcopy(source) if isinstance(source, EMGModel) else load(source, network)
-    if is_own(parent.recipe.model):
+    if is_custom(parent.recipe.model):
         USER_NETWORKS[parent.recipe.model["name"]] = network or copy.deepcopy(parent.network)
     window = parent.window
     changes = {

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from emgdl.api.opening import Model, folder_of, name_of, own_copy
+from emgdl.api.opening import Model, folder_of, name_of, private_copy
 from emgdl.core.errors import require, warn
 from emgdl.core.files import StrPath
 from emgdl.deploy.export import export_onnx
@@ -46,7 +46,7 @@ def publish(
     By default it goes to your own account on the Hub, under its folder's name. The card's scores come from each `run`;
     `notes` are further sentences for it, and `license` is an identifier such as 'cc-by-4.0'.
     """
-    address, released = Address.of(to or f"hf://{name_of(model)}"), own_copy(model)
+    address, released = Address.of(to or f"hf://{name_of(model)}"), private_copy(model)
     require(address.revision is None, f"Publishing makes a new revision. Leave out '@{address.revision}'.")
     require(address.service == "hf" or not private, "On W&B the project decides who sees a model. Leave out --private.")
     origin = released.origin
@@ -80,5 +80,5 @@ def export(model: Model, out: StrPath | None = None) -> Path:
         require(
             not path.exists(), f"{path} already exists, and is not overwritten. Choose another --out, or remove it."
         )
-    export_onnx(own_copy(model), target)
+    export_onnx(private_copy(model), target)
     return target

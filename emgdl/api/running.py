@@ -15,7 +15,7 @@ from emgdl.evaluation.runner import Request, merge, run_plan
 from emgdl.evaluation.states import State, states_of, with_needs
 from emgdl.evaluation.sweeps.summary import write_summary
 from emgdl.evaluation.sweeps.trials import sweep_of
-from emgdl.evaluation.tasks import Logbook
+from emgdl.evaluation.tasks import RunLogs
 from emgdl.evaluation.tracking import check_project
 from emgdl.report.figures import save_figure
 from emgdl.report.page import write_report
@@ -120,7 +120,9 @@ def _finish(plan: Plan, folder: Path, request: Request, config: dict[str, Any]) 
 def _folds(folder: Path) -> list[dict[str, Any]]:
     needs = Request.read(folder).needs
     outputs = {int(index): fold_folder(folder, int(index)).name for index in read_part(folder, "splits.json")}
-    states = states_of(Logbook(folder), [*outputs.values(), *(need for own in needs.values() for need in own)])
+    states = states_of(
+        RunLogs(folder), [*outputs.values(), *(need for outputs_needed in needs.values() for need in outputs_needed)]
+    )
     folds = []
     for index, output in outputs.items():
         state = with_needs(states[output], [states[need] for need in needs.get(output, [])])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from emgdl.api.inspecting import stretches_of
+from emgdl.api.inspecting import segments_of
 from emgdl.core.errors import EmgdlError, require, warn
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names
@@ -44,28 +44,28 @@ def recording_for(
     return name, replace(recording, signal=model.checked(signal, name))
 
 
-def stretches_for(
+def segments_for(
     model: EMGModel, source: Signal, rate: float | None, channels: Names | None = None, layout: str | None = None
 ) -> list[tuple[float, np.ndarray]]:
-    """The start in seconds and the samples, at the model's rate, of each unbroken stretch that the model can take."""
+    """The start in seconds and the samples, at the model's rate, of each unbroken segment that the model can take."""
     name, recording = recording_for(model, source, rate, channels, layout)
     steps = resampling(model, recording.rate, name)
     window_ms = model.window.window_ms * (1 if steps else model.rate / recording.rate)
     resample = Preprocessing(steps, recording.rate)
-    stretches = [(at, resample(stretch)) for at, stretch in stretches_of(recording, window_ms)]
+    segments = [(at, resample(segment)) for at, segment in segments_of(recording, window_ms)]
     usable = possible = 0
-    longest = max(stretches, key=lambda stretch: stretch[1].shape[1])[1]
-    for _, stretch in stretches:
-        usable += len(starts := model.starts_in(prepared := model.prepared(stretch, name)))
+    longest = max(segments, key=lambda segment: segment[1].shape[1])[1]
+    for _, segment in segments:
+        usable += len(starts := model.starts_in(prepared := model.prepared(segment, name)))
         possible += model.window.count(prepared.shape[1])
-        if stretch is longest:
+        if segment is longest:
             check_amplitude(model, prepared, starts, name)
     if model.recipe.onset is not None:
         require(usable > 0, f"{name} has no onset, and the model classifies onsets. Record some rest first.")
     elif usable < possible:
         require(usable > 0, f"{name} has NaN or infinite values in every window. Repair the recording.")
         warn(f"{name}: skipped {possible - usable} windows with NaN or infinite values.")
-    return stretches
+    return segments
 
 
 def rows_for(model: EMGModel, source: Signal, channels: Names | None) -> np.ndarray:

@@ -7,7 +7,7 @@ import gradio as gr
 
 from emgdl.api.arguments import command_line
 from emgdl.app import views
-from emgdl.app.jobs import Job, Jobs
+from emgdl.app.jobs import Command, Jobs
 from emgdl.core.files import read_json
 from emgdl.deploy.archive import packed
 from emgdl.report.text import caveats, class_errors
@@ -33,16 +33,16 @@ class _Form:
             named = {"data": _described("Data set", offered["data sets"], "simulated")}
             named["root"] = _line("Where it lies", "its usual place")
         with gr.Group(visible=False) as folder:
-            own = {"data": _line("Folder", "its path on this computer")}
-            own["pattern"] = _line("Pattern of its files", "{subject}/{session}/R_{repetition}_C_{label}.csv")
+            folder = {"data": _line("Folder", "its path on this computer")}
+            folder["pattern"] = _line("Pattern of its files", "{subject}/{session}/R_{repetition}_C_{label}.csv")
             with gr.Row():
-                own |= {"rate": _line("Rate, Hz", "the files' own"), "label_column": _line("Label column", "none")}
-            own["ring"] = gr.Checkbox(label="The channels lie around the limb, in order")
+                folder |= {"rate": _line("Rate, Hz", "the files' own"), "label_column": _line("Label column", "none")}
+            folder["ring"] = gr.Checkbox(label="The channels lie around the limb, in order")
         with gr.Group(visible=False) as tables:
             rows = {"train_table": gr.File(label="Training table", height=110)}
             rows["test_table"] = gr.File(label="Test table", height=110)
             rows["label_column"] = _line("Column of the class", "found by itself")
-        self.fields: dict[str, dict[str, Any]] = {_BUILT_IN: named, _FOLDER: own, _TABLES: rows}
+        self.fields: dict[str, dict[str, Any]] = {_BUILT_IN: named, _FOLDER: folder, _TABLES: rows}
         self.grouping = gr.Dropdown(
             [_ALL_CLASSES, *((item.partition("=")[0].replace(",", " or "), item) for item in _GROUPINGS)],
             label="Grouping",
@@ -59,9 +59,9 @@ class _Form:
 
         self.source.change(show, self.source, [built_in, folder, tables, self.protocol], show_progress="hidden")
         choices = {self.source, self.grouping, self.scaling, self.recipe, self.protocol}
-        self.all = choices.union(*(own.values() for own in self.fields.values()))
+        self.all = choices.union(*(group.values() for group in self.fields.values()))
 
-    def commands(self, given: Shown, job: Job) -> list[str] | None:
+    def commands(self, given: Shown, job: Command) -> list[str] | None:
         """To evaluate, and to train on everything but a test table. None if no data is named."""
         flags = {
             flag: job.kept(value, flag) if isinstance(field, gr.File) else _stripped(value)

@@ -16,7 +16,7 @@ from typing import Self
 _PATIENCE_S = 0.4
 
 
-class Job:
+class Command:
     """What one press of a button does. Its `folder` keeps its uploads and whatever its commands write."""
 
     def __init__(self, folder: Path) -> None:
@@ -88,7 +88,7 @@ class Jobs:
 
     def __init__(self, home: Path) -> None:
         self.folder = home / f"{time.strftime('%Y-%m-%d-%H%M')}-{uuid.uuid4().hex[:4]}"
-        self._latest: dict[tuple[str | None, str], Job] = {}
+        self._latest: dict[tuple[str | None, str], Command] = {}
         self._numbers = itertools.count(1)
 
     def __enter__(self) -> Self:
@@ -100,9 +100,9 @@ class Jobs:
         if self.folder.is_dir() and not any(self.folder.iterdir()):
             self.folder.rmdir()
 
-    def start(self, page: str | None, kind: str) -> Job:
+    def start(self, page: str | None, kind: str) -> Command:
         self.cancel(page, kind)
-        job = self._latest[page, kind] = Job(self.folder / f"{next(self._numbers)}-{kind}")
+        job = self._latest[page, kind] = Command(self.folder / f"{next(self._numbers)}-{kind}")
         return job
 
     def cancel(self, page: str | None, kind: str | None = None) -> None:

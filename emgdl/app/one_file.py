@@ -8,7 +8,7 @@ import gradio as gr
 
 from emgdl.api.arguments import command_line
 from emgdl.app import views
-from emgdl.app.jobs import Job, Jobs
+from emgdl.app.jobs import Command, Jobs
 
 _LAST_TRAINED, _UPLOADED = "the one just trained", "a downloaded one"
 _NO_FILE = "Choose a recording first."
@@ -27,7 +27,7 @@ class _FileFields:
         self.uploads.upload(lambda: "", None, self.path, show_progress="hidden")
         self.path.input(lambda: None, None, self.uploads, show_progress="hidden")
 
-    def file(self, given: Shown, job: Job) -> Path | None:
+    def file(self, given: Shown, job: Command) -> Path | None:
         typed = (given[self.path] or "").strip()
         return Path(typed).expanduser().absolute() if typed else job.kept(given[self.uploads], "input")
 
@@ -47,7 +47,7 @@ class _Results:
         hidden = {part: gr.update(value=None, visible=False) for part in (self.plot, self.table)}
         return {self.status: status, self.text: "", self.command: "", **hidden}
 
-    def of(self, job: Job, command: str, doing: str) -> Iterator[Shown]:
+    def of(self, job: Command, command: str, doing: str) -> Iterator[Shown]:
         yield self.cleared(views.status(job, doing)) | {self.command: views.commands([command])}
         for _ in job.run(command):
             yield {self.status: views.status(job, doing)}

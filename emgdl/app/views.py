@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 
-from emgdl.app.jobs import Job
+from emgdl.app.jobs import Command
 
 
 def refusal(message: str) -> str:
     return f'<p class="said error" role="alert">{escape(message)}</p>'
 
 
-def status(job: Job, doing: str | None = None, *, by_folds: bool = False) -> str:
+def status(job: Command, doing: str | None = None, *, by_folds: bool = False) -> str:
     """With `doing`, the job is still at work."""
     parts = [f"<p>{escape(line)}</p>" for line in job.messages("data")[:1]]
     parts += [f'<p class="said warning">{escape(line)}</p>' for line in job.messages("warning")]

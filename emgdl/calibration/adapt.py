@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from emgdl.calibration.guess import CannotTell, guess_labels
+from emgdl.calibration.guess import CannotTell, pseudo_label
 from emgdl.calibration.methods import METHODS, Method
 from emgdl.calibration.sample import Sample
 from emgdl.calibration.wearer import Prior, group_means
@@ -24,7 +24,7 @@ NOT_FOR_SIGNALS = (
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CalibrationResult:
     """`changed` is False if the model was kept as it was. `words` says what was done, or why not."""
 
     model: EMGModel
@@ -54,7 +54,7 @@ def methods_of(model: EMGModel, labelled: bool) -> dict[str, Method]:
 
 def adapt(
     model: EMGModel, signals: Sequence[np.ndarray], labels: Sequence[str] | None = None, seed: int = 0
-) -> Outcome:
+) -> CalibrationResult:
     """A copy of `model` fitted to some prepared signals (channels x time), each with its class or all without."""
     methods = methods_of(model, labels is not None)
     adapted = copy.deepcopy(model)
@@ -71,13 +71,13 @@ def adapt(
             raise CannotTell("there are fewer than two windows")
         sample = _interpret(adapted, methods, Sample(windows, known, seconds, seed))
     except CannotTell as doubt:
-        return Outcome(model, False, f"kept as it was, because {doubt}")
+        return CalibrationResult(model, False, f"kept as it was, because {doubt}")
     skipped = {name: reason for name, method in methods.items() if (reason := method.apply(adapted, sample))}
     if len(skipped) == len(methods):
-        return Outcome(model, False, f"kept as it was: {'; '.join(skipped.values())}")
+        return CalibrationResult(model, False, f"kept as it was: {'; '.join(skipped.values())}")
     words = "; ".join([_summary(adapted, sample, labels is not None, signals), *skipped.values()])
     adapted.origin.calibration = words
-    return Outcome(adapted.eval(), True, words)
+    return CalibrationResult(adapted.eval(), True, words)
 
 
 def _bag(model: EMGModel, signals: Sequence[np.ndarray]) -> tuple[torch.Tensor, np.ndarray, int]:
@@ -107,9 +107,11 @@ def _interpret(model: EMGModel, methods: dict[str, Method], sample: Sample) -> S
     if sample.labels is not None:
         pose = prior.match(group_means(described, sample.labels), np.unique(sample.labels)).pose
         return Sample(sample.windows, sample.labels, sample.seconds, sample.seed, prior, described, pose)
-    guess = guess_labels(prior, described, sample.seconds)
-    rows = torch.from_numpy(guess.rows)
-    return Sample(sample.windows[rows], guess.labels, sample.seconds, sample.seed, prior, described[rows], guess.pose)
+    guessed = pseudo_label(prior, described, sample.seconds)
+    rows = torch.from_numpy(guessed.rows)
+    return Sample(
+        sample.windows[rows], guessed.labels, sample.seconds, sample.seed, prior, described[rows], guessed.pose
+    )
 
 
 def _summary(model: EMGModel, sample: Sample, labelled: bool, signals: Sequence[np.ndarray]) -> str:

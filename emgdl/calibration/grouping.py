@@ -49,7 +49,7 @@ def propose_groupings(points: np.ndarray, quiet: np.ndarray, most: int) -> Itera
 
 def _embed(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Points on their main axes, drawn toward their neighbours; and those neighbours."""
-    points = _without_own_noise(points)
+    points = _without_local_noise(points)
     # The points seldom have full rank, and then LAPACK's faster driver, which is NumPy's only one, may not converge.
     directions, spreads, _ = scipy.linalg.svd(points - points.mean(0), full_matrices=False, lapack_driver="gesvd")
     neighbours = _nearest((directions * spreads)[:, : _COMPONENTS + 20], NEIGHBOURS)
@@ -62,7 +62,7 @@ def _embed(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return embedded, neighbours
 
 
-def _without_own_noise(points: np.ndarray) -> np.ndarray:
+def _without_local_noise(points: np.ndarray) -> np.ndarray:
     """Damps the directions in which this wearer's neighbouring windows differ, as they do on a loose electrode."""
     # The very nearest windows overlap in time, and so hide the noise.
     residuals = points - points[_nearest(points, 3 * NEIGHBOURS)[:, NEIGHBOURS:]].mean(1)

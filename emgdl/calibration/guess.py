@@ -19,7 +19,7 @@ class CannotTell(Exception):
 
 
 @dataclass(frozen=True)
-class Guess:
+class PseudoLabels:
     """The `labels` of the windows at `rows`: a sample of the bag in which rest is no more common than a gesture."""
 
     rows: np.ndarray
@@ -27,7 +27,7 @@ class Guess:
     pose: Pose
 
 
-def guess_labels(prior: Prior, described: Tensor, seconds: float) -> Guess:
+def pseudo_label(prior: Prior, described: Tensor, seconds: float) -> PseudoLabels:
     """Groups the windows in several ways, names each way's groups by the atlas, and keeps the most convincing."""
     classes = len(prior.classes)
     rows, quiet = _thin_rest(prior, described, seconds)
@@ -45,7 +45,7 @@ def guess_labels(prior: Prior, described: Tensor, seconds: float) -> Guess:
     )
     if _conviction(way, match, classes) / way.count < at_stake:
         raise CannotTell("the data does not fall into groups that look like the gestures")
-    return Guess(rows, match.classes[way.groups], match.pose)
+    return PseudoLabels(rows, match.classes[way.groups], match.pose)
 
 
 def _thin_rest(prior: Prior, described: Tensor, seconds: float) -> tuple[np.ndarray, np.ndarray]:

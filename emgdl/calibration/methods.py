@@ -9,7 +9,7 @@ from torch import nn
 from emgdl.calibration.sample import Sample
 from emgdl.calibration.wearer import group_means
 from emgdl.core.errors import require
-from emgdl.core.options import Count, Positive, Share
+from emgdl.core.options import PositiveFloat, PositiveInt, UnitInterval
 from emgdl.core.registry import Registry
 from emgdl.models.head import head_of, inputs_of
 from emgdl.models.lda import fit_discriminant
@@ -75,13 +75,13 @@ class Centre(Method):
     def apply(self, model: EMGModel, sample: Sample) -> None:
         atlas, offset = model.atlas, sample.posterior()[0]
         assert atlas is not None
-        atlas.expect(atlas.means + offset.to(atlas.means), atlas.scatter + atlas.habits)
+        atlas.expect(atlas.means + offset.to(atlas.means), atlas.within_class_covariance + atlas.interaction_covariance)
         atlas.expect_usual_pose()
         model.log_gain.copy_(-atlas.descriptor.level(offset.to(atlas.means).view(1, *atlas.shape)))
 
 
 class SelfTrain(Method):
-    """Fits the atlas's class means and scatter to the wearer, as far as the amount of data warrants."""
+    """Fits the atlas's class means and covariance to the wearer, as far as the amount of data warrants."""
 
     needs_atlas = True
 
@@ -94,13 +94,13 @@ class SelfTrain(Method):
     def apply(self, model: EMGModel, sample: Sample) -> None:
         atlas, x = model.atlas, sample.placed()
         assert atlas is not None and sample.labels is not None
-        own = group_means(x, sample.labels)[np.unique(sample.labels, return_inverse=True)[1]]
-        residuals = (x - own).flatten(1).cpu().double()
+        class_means = group_means(x, sample.labels)[np.unique(sample.labels, return_inverse=True)[1]]
+        residuals = (x - class_means).flatten(1).cpu().double()
         trust = sample.seconds / (sample.seconds + _SECONDS_TO_TRUST)
-        scatter = torch.lerp(atlas.scatter.cpu().double(), residuals.T @ residuals / len(x), trust)
+        within_class = torch.lerp(atlas.within_class_covariance.cpu().double(), residuals.T @ residuals / len(x), trust)
         atlas.weight.fill_(atlas.vote * max(1.0, sample.seconds / _SECONDS_TO_TRUST))
         atlas.sharpness.fill_(1)
-        atlas.expect(sample.posterior()[1], scatter)
+        atlas.expect(sample.posterior()[1], within_class)
         atlas.expect_usual_pose()
 
 
@@ -135,8 +135,8 @@ class AdaptiveBatchNorm(Method):
 class FineTune(Method):
     """Trains the whole network on the wearer's windows."""
 
-    steps: Count = 200
-    learning_rate: Positive = 3e-3
+    steps: PositiveInt = 200
+    learning_rate: PositiveFloat = 3e-3
 
     def check(self, model: EMGModel) -> None:
         require(weight_count(model.network) > 0, "'fine_tune' needs a network with weights. Use 'refit' instead.")
@@ -161,7 +161,7 @@ class FineTune(Method):
 class RefitHead(Method):
     """Replaces the network's last layer by a linear discriminant of the wearer's windows."""
 
-    shrinkage: Share = 0.1
+    shrinkage: UnitInterval = 0.1
 
     def check(self, model: EMGModel) -> None:
         require(

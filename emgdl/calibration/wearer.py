@@ -29,24 +29,30 @@ class Match:
 
 
 class Prior:
-    """The atlas for some `classes`, on axes along which scatter is 1 and habits are independent."""
+    """The atlas for some `classes`, on axes that whiten the classes and decorrelate the interaction."""
 
     def __init__(self, atlas: Atlas, classes: np.ndarray, any_pose: bool) -> None:
         self.atlas, self.classes = atlas, classes
-        self.scatter, self.habits, offsets, self.means = (
-            buffer.cpu().double().numpy() for buffer in (atlas.scatter, atlas.habits, atlas.offsets, atlas.means)
+        self.within_class_covariance, self.interaction_covariance, between_subject, self.means = (
+            buffer.cpu().double().numpy()
+            for buffer in (
+                atlas.within_class_covariance,
+                atlas.interaction_covariance,
+                atlas.between_subject_covariance,
+                atlas.means,
+            )
         )
-        habit_variances, self._axes = eigh(self.habits, self.scatter)
-        self._habit_variances = habit_variances.clip(0)
-        self._offset_variances = ((offsets @ self._axes) * self._axes).sum(0)
+        interaction_variances, self._axes = eigh(self.interaction_covariance, self.within_class_covariance)
+        self._interaction_variances = interaction_variances.clip(0)
+        self._subject_variances = ((between_subject @ self._axes) * self._axes).sum(0)
         self._means = self.means @ self._axes
         count = len(atlas.poses) if any_pose else 1
         self._poses = list(zip(atlas.poses[:count], atlas.pose_shares.log().tolist(), strict=False))
 
     def match(self, groups: Tensor, known: np.ndarray | None = None) -> Match:
         """The likeliest pose for the means of some groups, and unless their classes are `known`, one class for each."""
-        variances = self._habit_variances + _GROUP_NOISE
-        pull = self._offset_variances / (variances + len(groups) * self._offset_variances)
+        variances = self._interaction_variances + _GROUP_NOISE
+        pull = self._subject_variances / (variances + len(groups) * self._subject_variances)
         means, best = self._means[self.classes], (-np.inf, Match(Pose(), self.classes, np.zeros(0)))
         for pose, log_share in self._poses:
             points = self._points(groups, pose)
@@ -67,20 +73,23 @@ class Prior:
         """The wearer's offset and all their class means, from the placed means of some `seconds` of some `classes`."""
         residuals = self._points(groups, Pose()) - self._means[classes]
         # A second of signal counts as one independent window.
-        precisions = 1 / (self._habit_variances + 1 / seconds[:, None])
-        offset = (precisions * residuals).sum(0) * self._offset_variances
-        offset /= 1 + self._offset_variances * precisions.sum(0)
+        precisions = 1 / (self._interaction_variances + 1 / seconds[:, None])
+        offset = (precisions * residuals).sum(0) * self._subject_variances
+        offset /= 1 + self._subject_variances * precisions.sum(0)
         shifts = np.tile(offset, (len(self._means), 1))
-        shifts[classes] += precisions * self._habit_variances * (residuals - offset)
-        back = self._axes.T @ self.scatter
+        shifts[classes] += precisions * self._interaction_variances * (residuals - offset)
+        back = self._axes.T @ self.within_class_covariance
         return offset @ back, self.means + shifts @ back
 
     def telling_axes(self) -> np.ndarray:
-        """Axes on which distance says 'another class' in any pose: scatter is 1, and useless directions are damped."""
+        """Axes on which distance says 'another class' in any pose: classes are whitened, useless directions damped."""
         contrasts = self.means[self.classes] - self.means[self.classes].mean(0)
-        between = self.habits + contrasts.T @ contrasts / len(contrasts)
+        between = self.interaction_covariance + contrasts.T @ contrasts / len(contrasts)
         ratios, axes = eigh(
-            *(self.atlas.around_ring(torch.from_numpy(part)).numpy() for part in (between, self.scatter))
+            *(
+                self.atlas.around_ring(torch.from_numpy(part)).numpy()
+                for part in (between, self.within_class_covariance)
+            )
         )
         return axes * np.sqrt(ratios.clip(0) / (1 + ratios))
 

@@ -56,11 +56,11 @@ def _inspect(**flags: Any) -> None:
     from emgdl.report.inspection import data_text, file_text
 
     as_json = flags.pop("json", False)
-    facts = api.inspect(**flags)
+    summary = api.inspect(**flags)
     if as_json:
-        print(json.dumps(facts, indent=1))
+        print(json.dumps(summary, indent=1))
         return
-    print(data_text(facts) if "data" in flags else file_text(facts))
+    print(data_text(summary) if "data" in flags else file_text(summary))
     for flag, what in (("plot", "Plot"), ("write_yaml", "YAML")):
         if flag in flags:
             print(f"{what}: {flags[flag]}")

@@ -68,9 +68,11 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, run: Callable[..., None], words: str, overrides: str | None = None) -> _Parser:
-        own = commands.add_parser(name, help=words, description=f"{words[0].upper()}{words[1:]}.", epilog=overrides)
-        own.set_defaults(run=run)
-        return own
+        subparser = commands.add_parser(
+            name, help=words, description=f"{words[0].upper()}{words[1:]}.", epilog=overrides
+        )
+        subparser.set_defaults(run=run)
+        return subparser
 
     for module in _MODULES:
         module.declare(command)

@@ -23,11 +23,11 @@ class Bound:
 
 _POSITIVE = Bound("above 0", lambda value: 0 < value < math.inf)
 _NOT_NEGATIVE = Bound("0 or more", lambda value: 0 <= value < math.inf)
-Count = Annotated[int, _POSITIVE]
-Whole = Annotated[int, _NOT_NEGATIVE]
-Positive = Annotated[float, _POSITIVE]
-Amount = Annotated[float, _NOT_NEGATIVE]
-Share = Annotated[float, Bound("between 0 and 1", lambda value: 0 <= value <= 1)]
+PositiveInt = Annotated[int, _POSITIVE]
+NonNegativeInt = Annotated[int, _NOT_NEGATIVE]
+PositiveFloat = Annotated[float, _POSITIVE]
+NonNegativeFloat = Annotated[float, _NOT_NEGATIVE]
+UnitInterval = Annotated[float, Bound("between 0 and 1", lambda value: 0 <= value <= 1)]
 
 
 def resolve_options(target: Callable[..., Any], given: Mapping[str, Any], where: str) -> dict[str, Any]:

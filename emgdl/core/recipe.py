@@ -7,7 +7,7 @@ from typing import Any
 
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import StrPath, find_yaml, read_yaml
-from emgdl.core.options import Count, Positive, resolve_options
+from emgdl.core.options import PositiveFloat, PositiveInt, resolve_options
 
 _ORIGINAL = ":original"
 
@@ -16,8 +16,8 @@ _ORIGINAL = ":original"
 class Recipe:
     name: str
     description: str = ""
-    window_ms: Positive | None = None
-    step_ms: Positive | None = None
+    window_ms: PositiveFloat | None = None
+    step_ms: PositiveFloat | None = None
     offline: bool = False
     preprocessing: dict[str, Any] = field(default_factory=dict)
     onset: dict[str, Any] | None = None
@@ -27,7 +27,7 @@ class Recipe:
     model: dict[str, Any]
     atlas: dict[str, Any] | None = None
     training: dict[str, Any]
-    max_windows: Count | None = None
+    max_windows: PositiveInt | None = None
     augmentation: dict[str, Any] = field(default_factory=dict)
     invariance: dict[str, Any] = field(default_factory=dict)
     unlabelled: dict[str, Any] = field(default_factory=dict)

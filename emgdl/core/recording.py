@@ -32,7 +32,7 @@ class Target(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """One stretch of EMG. `signal` is channels x time, and `rate` is in hertz.
+    """One recording of EMG. `signal` is channels x time, and `rate` is in hertz.
 
     `target` is the class of the whole recording, or one label per sample when a file has a label column.
     `bursts` are the onsets and offsets of activity, in seconds, where they are known.
@@ -67,9 +67,11 @@ class Recording:
     def samples(self) -> int:
         return self.signal.shape[1]
 
-    def stretches(self) -> list[tuple[int, int]]:
+    def segments(self) -> list[tuple[int, int]]:
         """The start and stop of each unbroken run of samples. A window must lie within one."""
         return list(pairwise(sorted({0, *self.gaps, *self.trials, self.samples})))
+
+    stretches = segments  # Its name in earlier releases.
 
     def seconds_at(self, sample: int) -> float:
         """The time from the first sample to this one, gaps included."""
@@ -136,9 +138,15 @@ def numbered_channels(count: int) -> list[str]:
     return [f"ch{number + 1}" for number in range(count)]
 
 
-def channel_order(own: Sequence[str], wanted: Sequence[str]) -> list[int] | None:
+def channel_order(present: Sequence[str], wanted: Sequence[str]) -> list[int] | None:
     """Where the `wanted` channels lie, if they are all there under names of their own, but not just so."""
-    numbered = list(own) == numbered_channels(len(own))
-    if list(own) == list(wanted) or numbered or not wanted or not set(wanted) <= set(own) or len(set(own)) < len(own):
+    numbered = list(present) == numbered_channels(len(present))
+    if (
+        list(present) == list(wanted)
+        or numbered
+        or not wanted
+        or not set(wanted) <= set(present)
+        or len(set(present)) < len(present)
+    ):
         return None
-    return [own.index(name) for name in wanted]
+    return [present.index(name) for name in wanted]

@@ -7,7 +7,7 @@ from typing import Any
 from emgdl.core.errors import EmgdlError, require, unknown
 from emgdl.core.options import resolve_options
 
-Part = dict[str, Any]
+ComponentConfig = dict[str, Any]
 """One part of a recipe: its `name` in a registry, and its options."""
 
 
@@ -30,7 +30,7 @@ class Registry:
         module, attribute = self._entries[name].split(":")
         return getattr(importlib.import_module(module), attribute)
 
-    def resolve(self, part: Mapping[str, Any], where: str) -> Part:
+    def resolve(self, part: Mapping[str, Any], where: str) -> ComponentConfig:
         """`part` with its options checked and every default written out."""
         if "name" not in part:
             raise EmgdlError(f"'{where}' has no name. Set {where}.name to one of: {', '.join(self)}.")

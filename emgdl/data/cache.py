@@ -15,7 +15,7 @@ from emgdl.core.files import DAMAGE, atomic, cache_home, locked, read_json, remo
 from emgdl.core.version import code_digest
 
 Builder = Callable[[dict[str, Any]], Iterable[np.ndarray]]
-"""Yields the array block by block along its first axis, and may put facts to keep into the mapping that it is given."""
+"""Yields the array block by block along its first axis, and may put metadata into the mapping that it is given."""
 
 
 def digest_of(content: Any) -> str:
@@ -35,7 +35,7 @@ def file_digest(path: Path) -> str:
 
 
 def cached_array(kind: str, key: Any, build: Builder) -> tuple[np.ndarray, dict[str, Any]]:
-    """The float32 array for `key` and its facts, built now if it is missing or damaged."""
+    """The float32 array for `key` and its metadata, built now if it is missing or damaged."""
     folder = cache_home() / f"{kind}-{digest_of([code_digest(), key])[:24]}"
     # Readers take no lock, or the jobs of an array would check a large file one after the other.
     with suppress(*DAMAGE):
@@ -54,15 +54,15 @@ def cached_array(kind: str, key: Any, build: Builder) -> tuple[np.ndarray, dict[
 
 def _write(folder: Path, build: Builder) -> None:
     folder.mkdir()
-    facts: dict[str, Any] = {}
+    metadata: dict[str, Any] = {}
     shape, checksum = [0], 0
     with (folder / "array.f32").open("wb") as file:
-        for block in build(facts):
+        for block in build(metadata):
             values = np.ascontiguousarray(block, dtype="<f4")
             file.write(values.data)
             checksum = zlib.crc32(values.data, checksum)
             shape = [shape[0] + len(values), *values.shape[1:]]
-    index = {"shape": shape, "crc32": checksum, "facts": facts}
+    index = {"shape": shape, "crc32": checksum, "facts": metadata}
     write_json(folder / "index.json", {**index, "digest": digest_of(index)})
 
 

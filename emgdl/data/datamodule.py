@@ -12,13 +12,13 @@ from torch.utils.data import DataLoader
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath
 from emgdl.core.options import resolve_options
+from emgdl.data.cache import FeatureCaches
 from emgdl.data.dataset import load_dataset
 from emgdl.data.prepare import at_onsets, preprocessed
 from emgdl.data.spec import DataOptions, load_spec
 from emgdl.data.splits import make_folds
-from emgdl.data.store import Stores
 from emgdl.data.windowset import WindowSet
-from emgdl.dsp.onsets import Segments
+from emgdl.dsp.onsets import OnsetWindows
 from emgdl.dsp.preprocessing import STEPS
 from emgdl.features.extraction import Choice, part_of
 from emgdl.features.inputs import Inputs
@@ -63,18 +63,18 @@ class EMGDataModule(lightning.LightningDataModule):
         require(scale or reduction is None, "A reduction is fitted to scaled values. Leave scale on.")
         part, steps = part_of(representation), STEPS.resolve_all(preprocessing or {}, "preprocessing")
         dataset = preprocessed(load_dataset(load_spec(data, options), window_ms, step_ms), steps, offline)
-        dataset = at_onsets(dataset, None if onset is None else resolve_options(Segments, onset, "onset"))
+        dataset = at_onsets(dataset, None if onset is None else resolve_options(OnsetWindows, onset, "onset"))
         folds = make_folds(dataset, protocol, seed)
         require(0 <= fold < len(folds), f"There is no fold {fold}. Choose from 0 to {len(folds) - 1}.")
         self._fold, self._everything = folds[fold], WindowSet.of(dataset)
-        stores, train = Stores(self._everything), self._part("train")
-        self._store, self._flat = stores[stores.fitted(part, train)], part["name"] == "features" and reduction is None
+        caches, train = FeatureCaches(self._everything), self._part("train")
+        self._cache, self._flat = caches[caches.fitted(part, train)], part["name"] == "features" and reduction is None
         self._scaling = None
         if scale:
             reducer = None if reduction is None else REDUCTIONS.resolve(reduction, "reduction")
             check_reduction(reducer, bool(dataset.targets))
-            self._scaling = Inputs(self._store.representation, len(dataset.classes), reducer)
-            self._scaling.fit(self._store.sampler(train))
+            self._scaling = Inputs(self._cache.representation, len(dataset.classes), reducer)
+            self._scaling.fit(self._cache.sampler(train))
         self.targets: list[str] = [target.name for target in dataset.targets]
         self.classes: list[str] = [] if self.targets else dataset.classes
         self.rate: float = dataset.window.rate
@@ -101,9 +101,9 @@ class EMGDataModule(lightning.LightningDataModule):
         return self._fold.windows(self._everything, name)
 
     def _inputs(self, rows: np.ndarray) -> Tensor:
-        x = self._store[rows]
+        x = self._cache[rows]
         x = x if self._scaling is None else self._scaling(x)
-        return self._store.representation.flattened(x) if self._flat else x
+        return self._cache.representation.flattened(x) if self._flat else x
 
     def _loader(self, part: str) -> DataLoader:
         windows = _Windows(self, self._part(part))

@@ -30,7 +30,7 @@ class Dataset:
     """`signal` is channels x time, the recordings end to end. `dropped` maps a recording's name to the reason.
 
     `source_rate` and `window_ms` (length and step) are as they were given. `prepared_by` holds the settings that made
-    `signal` from the files' samples, and `segments` each recording's windows if they are not evenly spaced.
+    `signal` from the files' samples, and `onset_starts` each recording's windows if they are not evenly spaced.
     `flaws` names, for each kind of flaw, the recordings that have it and their channels.
     With `targets`, `target_signals` has each recording's (targets x time, at the files' rate), and a class is only a
     kind of recording, such as an exercise.
@@ -46,7 +46,7 @@ class Dataset:
     source_rate: float
     window_ms: tuple[float, float]
     prepared_by: Any = None
-    segments: dict[str, np.ndarray] | None = None
+    onset_starts: dict[str, np.ndarray] | None = None
     flaws: Flaws = field(default_factory=dict)
     targets: list[Target] = field(default_factory=list)
     target_signals: dict[str, np.ndarray] = field(default_factory=dict)
@@ -90,7 +90,7 @@ class Dataset:
         return overview(self.spec.name, self.entries, seconds, [target.name for target in self.targets])
 
     def window_starts(self, entry: Entry) -> np.ndarray:
-        return window_starts(entry.samples, self.window) if self.segments is None else self.segments[entry.name]
+        return window_starts(entry.samples, self.window) if self.onset_starts is None else self.onset_starts[entry.name]
 
     def signal_of(self, entry: Entry) -> np.ndarray:
         return self.signal[:, entry.start : entry.start + entry.samples]
@@ -105,23 +105,23 @@ class Dataset:
 def load_dataset(spec: DataSpec, window_ms: float | None = None, step_ms: float | None = None) -> Dataset:
     """Reads the recordings through the cache, and drops those that cannot be used, with a warning."""
     source = open_source(spec)
-    rows, facts = cached_array("signal", source.key, lambda facts: _read_all(source, facts))
-    require(bool(facts), f"'{spec.name}' holds no labelled recording. Check the labels, and --trim-ms.")
-    for message in note_messages(facts["notes"]):
+    rows, metadata = cached_array("signal", source.key, lambda metadata: _read_all(source, metadata))
+    require(bool(metadata), f"'{spec.name}' holds no labelled recording. Check the labels, and --trim-ms.")
+    for message in note_messages(metadata["notes"]):
         warn(message)
     asked = (
         next(ms for ms in (window_ms, spec.window_ms, 250.0) if ms is not None),
         next(ms for ms in (step_ms, spec.step_ms, 50.0) if ms is not None),
     )
-    window = WindowSpec.from_ms(facts["rate"], len(facts["channel_names"]), *asked, spec.ring)
-    found = [Entry(**entry) for entry in facts["entries"]]
+    window = WindowSpec.from_ms(metadata["rate"], len(metadata["channel_names"]), *asked, spec.ring)
+    found = [Entry(**entry) for entry in metadata["entries"]]
     chosen, classes = choose_entries(spec, found)
     # The cache keeps the targets below the channels.
     signal, values = rows.T[: window.channels], rows.T[window.channels :]
-    targets = [Target(*target) for target in facts["targets"]]
+    targets = [Target(*target) for target in metadata["targets"]]
     target_signals = {e.name: values[:, e.start : e.start + e.samples] for e in chosen if targets}
-    chosen = [_with_flaw(entry, spec, facts["flaws"], window.channels) for entry in chosen]
-    dropped = _find_unusable(chosen, window, facts["fingerprints"], signal, target_signals)
+    chosen = [_with_flaw(entry, spec, metadata["flaws"], window.channels) for entry in chosen]
+    dropped = _find_unusable(chosen, window, metadata["fingerprints"], signal, target_signals)
     entries = [entry for entry in chosen if entry.name not in dropped]
     left = {entry.label for entry in entries}
     if dropped and len(left) < (1 if targets else 2):
@@ -139,26 +139,26 @@ def load_dataset(spec: DataSpec, window_ms: float | None = None, step_ms: float 
     if spec.rest is not None and spec.rest not in classes:
         raise unknown("rest class", spec.rest, classes)
     classes = [name for name in classes if name in left]
-    dataset = Dataset(spec, window, facts["channel_names"], signal, entries, classes, dropped, window.rate, asked)
-    return replace(dataset, flaws=facts["flaws"], targets=targets, target_signals=target_signals)
+    dataset = Dataset(spec, window, metadata["channel_names"], signal, entries, classes, dropped, window.rate, asked)
+    return replace(dataset, flaws=metadata["flaws"], targets=targets, target_signals=target_signals)
 
 
-def _read_all(source: FileSource | SimulatedSource, facts: dict[str, Any]) -> Iterator[np.ndarray]:
+def _read_all(source: FileSource | SimulatedSource, metadata: dict[str, Any]) -> Iterator[np.ndarray]:
     first, start = None, 0
     for found in source:
         recording = found.recording
         if first is None:
             first = found
             names = list(recording.channel_names) or numbered_channels(recording.channels)
-            facts.update(
+            metadata.update(
                 rate=recording.rate, channel_names=names, entries=[], notes=source.notes, flaws={}, fingerprints={}
             )
-            facts["targets"] = recording.targets
+            metadata["targets"] = recording.targets
         _check_alike(first.name, first.recording, found.name, recording)
-        signal = in_channel_order(recording, facts["channel_names"]).astype(np.float32)
-        facts["entries"].append(asdict(entry_of(found, signal, start)))
-        facts["fingerprints"][found.name] = fingerprint(signal)
-        add_flaws(facts["flaws"], found.name, signal, recording.rate, facts["channel_names"])
+        signal = in_channel_order(recording, metadata["channel_names"]).astype(np.float32)
+        metadata["entries"].append(asdict(entry_of(found, signal, start)))
+        metadata["fingerprints"][found.name] = fingerprint(signal)
+        add_flaws(metadata["flaws"], found.name, signal, recording.rate, metadata["channel_names"])
         start += recording.samples
         yield (signal if recording.target_signal is None else np.concatenate([signal, recording.target_signal])).T
 
@@ -185,10 +185,10 @@ def _check_alike(first_name: str, first: Recording, name: str, recording: Record
         f"--target-column names {len(recording.targets)} columns of {name}, but {len(first.targets)} of {first_name}. "
         "Name each target in full.",
     )
-    for own, usual in zip(recording.targets, first.targets, strict=True):
+    for target, usual in zip(recording.targets, first.targets, strict=True):
         require(
-            not (own.unit and usual.unit) or own.unit.casefold()[:3] == usual.unit.casefold()[:3],
-            f"The target of {name}, '{own.name}', is in {own.unit}, but that of {first_name} in {usual.unit}. "
+            not (target.unit and usual.unit) or target.unit.casefold()[:3] == usual.unit.casefold()[:3],
+            f"The target of {name}, '{target.name}', is in {target.unit}, but that of {first_name} in {usual.unit}. "
             "Convert it, or correct --target-column.",
         )
 

@@ -33,9 +33,9 @@ class Entry:
 
 
 def entry_of(found: Found, signal: np.ndarray, start: int) -> Entry:
-    own = found.recording
-    place = (str(own.subject), str(own.session), str(own.repetition), str(own.target))
-    return Entry(found.name, *place, found.scored, start, own.samples, signal_digest(signal), _fault(signal))
+    recording = found.recording
+    place = (str(recording.subject), str(recording.session), str(recording.repetition), str(recording.target))
+    return Entry(found.name, *place, found.scored, start, recording.samples, signal_digest(signal), _fault(signal))
 
 
 def choose_entries(spec: DataSpec, entries: list[Entry]) -> tuple[list[Entry], list[str]]:

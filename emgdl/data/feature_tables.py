@@ -33,7 +33,7 @@ def load_tables(spec: DataSpec, like: list[str] | None = None) -> Dataset:
     dropped |= {entry.name: entry.fault for entry in chosen if entry.fault}
     dropped |= _copies([entry for entry in chosen if not entry.fault])
     for reason, total in Counter(reason.partition(" of ")[0] for reason in dropped.values()).items():
-        which = some(name for name, own in dropped.items() if own.startswith(reason))
+        which = some(name for name, cause in dropped.items() if cause.startswith(reason))
         warn(f"Dropped {total} row{'s' * (total > 1)} ({reason}): {which}.")
     entries = [entry for entry in chosen if entry.name not in dropped]
     for part, path in paths.items():
@@ -52,18 +52,18 @@ def _entries(part: str, rows: FeatureRows, values: np.ndarray, start: int) -> li
     assert rows.labels is not None
     entries = []
     for row, label in enumerate(rows.labels):
-        own, subject = values[start + row, :, None], NO_SUBJECT if rows.subjects is None else rows.subjects[row]
-        fault = "without a subject" if not subject else None if np.isfinite(own).all() else "with a missing value"
+        features, subject = values[start + row, :, None], NO_SUBJECT if rows.subjects is None else rows.subjects[row]
+        fault = "without a subject" if not subject else None if np.isfinite(features).all() else "with a missing value"
         place = (subject, part, str(row + 1), label)
-        entries.append(Entry(f"{part}#{row + 1}", *place, True, start + row, 1, signal_digest(own), fault))
+        entries.append(Entry(f"{part}#{row + 1}", *place, True, start + row, 1, signal_digest(features), fault))
     return entries
 
 
 def _copies(entries: list[Entry]) -> dict[str, str]:
     """Rows that repeat another; a test row is the one to stay. A few counts can well be alike by chance, though."""
     largest = Counter(entry.session for entry in entries).most_common(1)
-    own = [entry.digest for entry in entries if entry.session == largest[0][0]]
-    if len(set(own)) < _DISTINCT_SHARE * len(own):
+    digests = [entry.digest for entry in entries if entry.session == largest[0][0]]
+    if len(set(digests)) < _DISTINCT_SHARE * len(digests):
         warn("Many rows are alike, as those of a few counts can be, so none is dropped as a copy.")
         return {}
     kept: dict[str, str] = {}

@@ -45,7 +45,7 @@ def flaw_messages(flaws: Flaws, entries: Sequence[Entry]) -> list[str]:
     for kind, words in FLAW_WORDS.items():
         found = {entry.name: flaws[kind][entry.name] for entry in entries if entry.name in flaws.get(kind, {})}
         if found:
-            channels = Counter(channel for own in found.values() for channel in own)
+            channels = Counter(channel for flawed in found.values() for channel in flawed)
             commonest = some((channel for channel, _ in channels.most_common()), 4)
             verb = "has" if len(found) == 1 else "have"
             messages.append(f"{len(found)} of {len(entries)} recordings {verb} {words} {commonest}: {some(found)}.")
@@ -57,7 +57,7 @@ def missing_classes(entries: Sequence[Entry], classes: Sequence[str]) -> dict[st
     held = defaultdict(set)
     for entry in entries:
         held[entry.subject].add(entry.label)
-    if all(len(own) == 1 for own in held.values()):
+    if all(len(labels) == 1 for labels in held.values()):
         return {}
     lacking = {subject: [name for name in classes if name not in held[subject]] for subject in natural_order(held)}
     return {subject: names for subject, names in lacking.items() if names}

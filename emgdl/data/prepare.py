@@ -15,7 +15,7 @@ from emgdl.data.dataset import Dataset, load_dataset
 from emgdl.data.feature_tables import load_tables
 from emgdl.data.findings import class_messages, flaw_messages
 from emgdl.data.spec import DataSpec
-from emgdl.dsp.onsets import Segments
+from emgdl.dsp.onsets import OnsetWindows
 from emgdl.dsp.preprocessing import Preprocessing
 
 
@@ -39,16 +39,16 @@ def preprocessed(dataset: Dataset, steps: Mapping[str, Any], offline: bool) -> D
     chain, window = Preprocessing(steps, dataset.source_rate, offline), dataset.window
     window = WindowSpec.from_ms(chain.rate, window.channels, *dataset.window_ms, window.ring).after(chain.context)
 
-    def build(facts: dict[str, Any]) -> Iterator[np.ndarray]:
-        facts["samples"] = []
+    def build(metadata: dict[str, Any]) -> Iterator[np.ndarray]:
+        metadata["samples"] = []
         for entry in track(dataset.entries, "Filtering"):
             signal = chain(dataset.signal_of(entry))
-            facts["samples"].append(signal.shape[1])
+            metadata["samples"].append(signal.shape[1])
             yield signal.T
 
     settings = [dataset.prepared_by, dataset.source_rate, steps, offline]
-    rows, facts = cached_array("preprocessed", [[entry.digest for entry in dataset.entries], settings], build)
-    places = zip(dataset.entries, np.cumsum(facts["samples"]).tolist(), facts["samples"], strict=True)
+    rows, metadata = cached_array("preprocessed", [[entry.digest for entry in dataset.entries], settings], build)
+    places = zip(dataset.entries, np.cumsum(metadata["samples"]).tolist(), metadata["samples"], strict=True)
     entries = [replace(entry, start=end - samples, samples=samples) for entry, end, samples in places]
     dataset = replace(dataset, window=window, signal=rows.T, entries=entries, prepared_by=settings)
     return _without(
@@ -59,10 +59,10 @@ def preprocessed(dataset: Dataset, steps: Mapping[str, Any], offline: bool) -> D
 def at_onsets(dataset: Dataset, onset: Mapping[str, Any] | None) -> Dataset:
     if onset is None:
         return dataset
-    cutter = Segments(**onset)
-    segments = {entry.name: cutter.starts(dataset.signal_of(entry), dataset.window) for entry in dataset.entries}
-    dataset = replace(dataset, segments=segments, prepared_by=[dataset.prepared_by, onset])
-    return _without(dataset, [name for name, starts in segments.items() if not len(starts)], "without an onset")
+    cutter = OnsetWindows(**onset)
+    onset_starts = {entry.name: cutter.starts(dataset.signal_of(entry), dataset.window) for entry in dataset.entries}
+    dataset = replace(dataset, onset_starts=onset_starts, prepared_by=[dataset.prepared_by, onset])
+    return _without(dataset, [name for name, starts in onset_starts.items() if not len(starts)], "without an onset")
 
 
 def _without(dataset: Dataset, names: list[str], reason: str) -> Dataset:

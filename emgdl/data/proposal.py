@@ -23,7 +23,7 @@ _NO_RECORDING = re.compile(
 
 @dataclass(eq=False)
 class _Slot:
-    """A stretch of the paths, with its text in each. `field` is what it stands for if that text varies."""
+    """A segment of the paths, with its text in each. `field` is what it stands for if that text varies."""
 
     values: list[str]
     in_folder: bool = False
@@ -144,8 +144,8 @@ def _announced(slots: list[_Slot], at: int) -> str | None:
     """The field that a slot's own first word, or the fixed word before it, stands for."""
     slot = slots[at]
     if slot.in_folder or not slot.numeric:
-        own = r"(?:^|[\W_])([^\W\d_]+)[\W_]*\d*$"
-        words = {found[1] if (found := re.search(own, value)) else "" for value in slot.values}
+        last_word = r"(?:^|[\W_])([^\W\d_]+)[\W_]*\d*$"
+        words = {found[1] if (found := re.search(last_word, value)) else "" for value in slot.values}
         words = words if slot.in_folder or min(map(len, words)) > 1 else {""}
     else:
         words = {""}

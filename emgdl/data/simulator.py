@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emgdl.core.options import Amount, Count, Positive, Whole
+from emgdl.core.options import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 from emgdl.core.recording import Recording
 
 # The share of full effort that each gesture asks of six muscles, which lie around the forearm in this order.
@@ -34,16 +34,16 @@ class Cohort:
     `snr_db` sets the sensor noise that far below each contraction's mean power, and leaves out the mains.
     """
 
-    subjects: Count = 6
-    sessions: Count = 2
-    repetitions: Count = 4
-    seconds: Positive = 2.0
-    channels: Count = 8
-    placement: Amount = 0.45
-    mains_hz: Positive = 50.0
+    subjects: PositiveInt = 6
+    sessions: PositiveInt = 2
+    repetitions: PositiveInt = 4
+    seconds: PositiveFloat = 2.0
+    channels: PositiveInt = 8
+    placement: NonNegativeFloat = 0.45
+    mains_hz: PositiveFloat = 50.0
     bursts: bool = False
     snr_db: float | None = None
-    seed: Whole = 0
+    seed: NonNegativeInt = 0
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class _Forearm:
     angle: np.ndarray
     depth: np.ndarray
     duration_s: np.ndarray
-    habits: np.ndarray  # gestures x muscles: how this person's effort departs from the usual one
+    effort_bias: np.ndarray  # gestures x muscles: how this person's effort departs from the usual one
 
     @classmethod
     def draw(cls, rng: np.random.Generator) -> "_Forearm":
@@ -68,7 +68,7 @@ class _Forearm:
             angle=centres[muscle] + rng.normal(0, 0.2, len(muscle)),
             depth=_DEPTHS[muscle] + rng.uniform(0, 0.25, len(muscle)) + rng.uniform(0, 0.15),
             duration_s=_DURATIONS_S[muscle] * rng.uniform(0.75, 1.25, len(muscle)) * rng.uniform(0.85, 1.15),
-            habits=rng.lognormal(0, 0.25, (len(GESTURES), _MUSCLES)),
+            effort_bias=rng.lognormal(0, 0.25, (len(GESTURES), _MUSCLES)),
         )
 
     def pickup(self, electrode_angles: np.ndarray) -> np.ndarray:
@@ -118,8 +118,8 @@ def _session(
     samples = round(cohort.seconds * rate)
     hum = rng.uniform(0, 4, (cohort.channels, 1))
     for repetition in range(1, cohort.repetitions + 1):
-        for habit, (label, usual) in zip(forearm.habits, GESTURES.items(), strict=True):
-            effort = habit * usual * rng.lognormal(0, 0.15) * rng.lognormal(0, 0.1, _MUSCLES)
+        for bias, (label, usual) in zip(forearm.effort_bias, GESTURES.items(), strict=True):
+            effort = bias * usual * rng.lognormal(0, 0.15) * rng.lognormal(0, 0.1, _MUSCLES)
             signal, bursts = mixing @ forearm.potentials(effort, samples, rate, rng), []
             noise = 3.0 if cohort.snr_db is None else signal.std() * 10 ** (-cohort.snr_db / 20)
             if cohort.bursts:

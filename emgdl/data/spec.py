@@ -8,13 +8,13 @@ from typing import Any, Literal, TypedDict
 from emgdl.core.errors import EmgdlError, require, unknown
 from emgdl.core.files import StrPath, data_home, find_yaml, read_yaml, shipped, to_yaml, write_text
 from emgdl.core.names import Names, split_names
-from emgdl.core.options import Amount, Positive, Whole, resolve_options
+from emgdl.core.options import NonNegativeFloat, NonNegativeInt, PositiveFloat, resolve_options
 from emgdl.data.download import Download
 from emgdl.data.proposal import bids_pattern, propose_pattern
 from emgdl.data.simulator import Cohort
 from emgdl.io.reader import reader_settings
 
-OWN_DESCRIPTION = "dataset.yaml"
+DESCRIPTION_FILE = "dataset.yaml"
 """A folder that holds this file needs no pattern."""
 _ABOUT_TABLES = (
     "train_table",
@@ -66,24 +66,24 @@ class DataSpec:
     training_only_pattern: str | None = None
     subject_name: str | None = None
     exclude: list[str] = field(default_factory=list)
-    samples: list[Whole] | None = None
+    samples: list[NonNegativeInt] | None = None
     drop_flaws: list[Literal["flat", "clipped", "mains"]] = field(default_factory=list)
     reader: dict[str, Any] = field(default_factory=dict)
-    rate: Positive | None = None
+    rate: PositiveFloat | None = None
     ring: bool = False
     labels: dict[str, str] = field(default_factory=dict)
     positive_targets: bool = False
     first_labels: dict[str, int] = field(default_factory=dict)
     intervals: str | None = None
-    trim_ms: Amount | None = None
+    trim_ms: NonNegativeFloat | None = None
     ignore_labels: list[str] = field(default_factory=list)
     classes: list[str] | None = None
     rest: str | None = None
     subjects: list[str] = field(default_factory=list)
     sessions: list[str] = field(default_factory=list)
     calibration_session: str | None = None
-    window_ms: Positive | None = None
-    step_ms: Positive | None = None
+    window_ms: PositiveFloat | None = None
+    step_ms: PositiveFloat | None = None
     download: dict[str, Any] | None = None
     simulate: dict[str, Any] | None = None
     tables: dict[str, str] = field(default_factory=dict)
@@ -173,7 +173,7 @@ def write_spec(spec: DataSpec, target: Path) -> None:
     settings = {key: value for key, value in spec.settings().items() if value is not False}
     reader = settings.pop("reader")
     flags = {"label_column": "label_column", "channels": "columns", "target_column": "target_columns"}
-    settings |= {key: reader.pop(own) for key, own in flags.items() if own in reader}
+    settings |= {key: reader.pop(reader_key) for key, reader_key in flags.items() if reader_key in reader}
     settings |= {} if reader == {"name": "auto"} else {"reader": reader}
     for key in ("root", "intervals"):
         # A path below the file's folder is kept relative, so that the two can move together.
@@ -201,8 +201,10 @@ def _described(data: StrPath, has_pattern: bool) -> dict[str, Any]:
     path = Path(data).expanduser()
     built_in = data in shipped("datamodules")
     if path.is_dir() and (has_pattern or not built_in):
-        own = read_yaml(path / OWN_DESCRIPTION) if not has_pattern and (path / OWN_DESCRIPTION).is_file() else {}
-        return {"name": path.resolve().name, **own, "root": str(path.absolute())}
+        described = (
+            read_yaml(path / DESCRIPTION_FILE) if not has_pattern and (path / DESCRIPTION_FILE).is_file() else {}
+        )
+        return {"name": path.resolve().name, **described, "root": str(path.absolute())}
     if has_pattern and not built_in and not path.exists():
         raise EmgdlError(f"The folder {path} does not exist. Give --data the folder that holds the recordings.")
     file = find_yaml(data, "datamodules", "data set")

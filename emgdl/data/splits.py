@@ -97,15 +97,15 @@ def _check_patients(dataset: Dataset, protocol: str, folds: list[Fold]) -> None:
     """Refuses folds whose score would be all or nothing, whatever the model learnt."""
     name, trained = dataset.spec.name, [_labels(fold.train) | _labels(fold.validation) for fold in folds]
     require(
-        any(_labels(fold.test) & own for fold, own in zip(folds, trained, strict=True)),
+        any(_labels(fold.test) & classes for fold, classes in zip(folds, trained, strict=True)),
         f"'{name}' has one subject for each class, and '{protocol}' needs two: one to train on and one to score. "
         "Add subjects, or try the software with --protocol random-windows, whose score says nothing about new ones.",
     )
-    for fold, own in zip(folds, trained, strict=True):
+    for fold, classes in zip(folds, trained, strict=True):
         remedy = "Choose --protocol loso" if fold.shares_subjects else "Add subjects, or choose other --classes"
         require(
-            len(own) > 1,
-            f"Each subject of '{name}' has one class, so fold {fold.name} of '{protocol}' would train on {some(own)} "
+            len(classes) > 1,
+            f"Each subject of '{name}' has one class, so fold {fold.name} of '{protocol}' would train on {some(classes)} "
             f"alone, and it needs two classes. {remedy}.",
         )
 
@@ -134,8 +134,10 @@ def hold_out_validation(entries: Sequence[Entry], rng: np.random.Generator) -> t
     if label_per_subject(entries):
         held: set[str] = set()
         for group in _grouped(entries, lambda entry: entry.label).values():
-            own = natural_order(entry.subject for entry in group)
-            held.update(rng.permutation(own)[: min(len(own) - 1, max(1, round(_VALIDATION_SHARE * len(own))))])
+            patients = natural_order(entry.subject for entry in group)
+            held.update(
+                rng.permutation(patients)[: min(len(patients) - 1, max(1, round(_VALIDATION_SHARE * len(patients))))]
+            )
         return _divide(entries, lambda entry: entry.subject not in held)
     subjects = natural_order(entry.subject for entry in entries)
     if len(subjects) > 1:
@@ -151,17 +153,17 @@ def hold_out_validation(entries: Sequence[Entry], rng: np.random.Generator) -> t
 
 
 def _loso(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]:
-    for subject, own in _subjects(dataset).items():
+    for subject, recordings in _subjects(dataset).items():
         others = [entry for entry in dataset.entries if entry.subject != subject]
-        sessions = _sessions(dataset, own)
-        if len(_labels(own)) == 1 and not dataset.targets:
-            calibration, test = [], own
+        sessions = _sessions(dataset, recordings)
+        if len(_labels(recordings)) == 1 and not dataset.targets:
+            calibration, test = [], recordings
         elif len(sessions) > 1:
             calibration, test = sessions[0], [entry for session in sessions[1:] for entry in session]
         else:
-            calibration, test = first_repetitions(own, lambda n: 1)
+            calibration, test = first_repetitions(recordings, lambda n: 1)
         if not test:
-            calibration, test = [], own
+            calibration, test = [], recordings
         several = len({entry.subject for entry in others}) > 1
         train, validation = hold_out_validation(others, rng) if several else (others, [])
         yield Fold(subject, train, validation, test, calibration)
@@ -172,8 +174,8 @@ def _cross_session(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]
     if named is not None and named != "second" and named not in dataset.sessions:
         raise unknown("calibration session", named, [*dataset.sessions, "second"])
     require(named != dataset.sessions[0], f"'{named}' is the session to train on. Calibrate on a later one.")
-    for subject, own in _subjects(dataset).items():
-        first, *later = _sessions(dataset, own)
+    for subject, recordings in _subjects(dataset).items():
+        first, *later = _sessions(dataset, recordings)
         wanted = later[0][0].session if later and named == "second" and named not in dataset.sessions else named
         rest = [entry for session in later for entry in session]
         calibration, test = _divide(rest, lambda entry, wanted=wanted: entry.session == wanted)
@@ -181,15 +183,15 @@ def _cross_session(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]
 
 
 def _leave_one_session_out(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]:
-    for subject, own in _subjects(dataset).items():
-        for test in _sessions(dataset, own):
-            others = [entry for entry in own if entry.session != test[0].session]
+    for subject, recordings in _subjects(dataset).items():
+        for test in _sessions(dataset, recordings):
+            others = [entry for entry in recordings if entry.session != test[0].session]
             yield Fold(f"{subject}-{test[0].session}", *hold_out_validation(others, rng), test)
 
 
 def _within_session(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]:
-    for subject, own in _subjects(dataset).items():
-        known, test = first_repetitions(own, lambda n: round(2 * n / 3))
+    for subject, recordings in _subjects(dataset).items():
+        known, test = first_repetitions(recordings, lambda n: round(2 * n / 3))
         yield Fold(subject, *hold_out_validation(known, rng), test)
 
 

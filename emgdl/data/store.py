@@ -12,7 +12,7 @@ from torch import Tensor
 
 from emgdl.core.errors import EmgdlError
 from emgdl.core.progress import track
-from emgdl.core.registry import Part
+from emgdl.core.registry import ComponentConfig
 from emgdl.data.cache import cached_array
 from emgdl.data.windowset import WindowSet
 from emgdl.dsp.windows import cut_windows
@@ -24,11 +24,15 @@ _VALUES_PER_BATCH = 1 << 19
 _NOISE_LEVEL_WINDOWS = 200_000
 
 
-class Store:
+class FeatureCache:
     """Gives the representation of any window of a data set, by the windows' `rows`."""
 
     def __init__(
-        self, everything: WindowSet, starts: np.ndarray, part: Part, pieces: list["Store"] | None = None
+        self,
+        everything: WindowSet,
+        starts: np.ndarray,
+        part: ComponentConfig,
+        pieces: list["FeatureCache"] | None = None,
     ) -> None:
         self.representation: Representation = REPRESENTATIONS.build(part, everything.dataset.window)
         self._everything, self._starts, self._part, self._pieces = everything, starts, part, pieces
@@ -78,7 +82,7 @@ class Store:
 
     def _compute_all(self) -> Iterator[np.ndarray]:
         dataset = self._everything.dataset
-        if dataset.segments is not None:
+        if dataset.onset_starts is not None:
             yield from (batch.numpy() for batch in self.batches(self._everything.rows))
             return
         for entry in track(dataset.entries, "Features"):
@@ -86,18 +90,18 @@ class Store:
                 yield block.float().numpy()
 
 
-class Stores:
+class FeatureCaches:
     """The stores of one data set. Together they keep at most $EMGDL_FEATURE_BUDGET_GB (default: 2) on disk."""
 
     def __init__(self, everything: WindowSet) -> None:
         self.everything, self._starts = everything, everything.starts
-        self._open: dict[str, Store] = {}
+        self._open: dict[str, FeatureCache] = {}
         try:
             self._room = 1e9 * float(os.environ.get("EMGDL_FEATURE_BUDGET_GB") or 2)
         except ValueError:
             raise EmgdlError("EMGDL_FEATURE_BUDGET_GB is not a number. Set it to one, such as 2.") from None
 
-    def __getitem__(self, part: Part) -> Store:
+    def __getitem__(self, part: ComponentConfig) -> FeatureCache:
         if part["name"] != "features":
             return self._piece(part, keep=part["name"] != "raw", lasting=True)
         # Name by name, so that a threshold that differs between folds does not make the others differ too.
@@ -106,21 +110,21 @@ class Stores:
             alone = {**part, "names": [item], "options": {item: chosen}}
             # A user's function may have changed since the last run, so its values are kept for this one only.
             pieces.append(self._piece(alone, keep=kind_of(item) != "wamp", lasting=kind_of(item) not in USER_FEATURES))
-        return Store(self.everything, self._starts, part, pieces)
+        return FeatureCache(self.everything, self._starts, part, pieces)
 
-    def fitted(self, part: Part, train: WindowSet) -> Part:
+    def fitted(self, part: ComponentConfig, train: WindowSet) -> ComponentConfig:
         """`part` with its thresholds set from the training windows."""
         if not unfitted(part):
             return part
         rms = self[rms_part(part)].batches(train.thinned(_NOISE_LEVEL_WINDOWS).rows)
         return fitted(part, self.everything.dataset.window, rms)
 
-    def _piece(self, part: Part, keep: bool, lasting: bool) -> Store:
+    def _piece(self, part: ComponentConfig, keep: bool, lasting: bool) -> FeatureCache:
         key = json.dumps(part)
         if key not in self._open:
-            store = Store(self.everything, self._starts, part)
-            if keep and store.bytes <= self._room:
-                store.keep(lasting)
-                self._room -= store.bytes
-            self._open[key] = store
+            cache = FeatureCache(self.everything, self._starts, part)
+            if keep and cache.bytes <= self._room:
+                cache.keep(lasting)
+                self._room -= cache.bytes
+            self._open[key] = cache
         return self._open[key]

@@ -49,8 +49,8 @@ class WindowSet:
         values = np.empty((len(self), len(self.dataset.targets)), np.float32)
         order = np.argsort(self.recordings, kind="stable")
         numbers, firsts = np.unique(self.recordings[order], return_index=True)
-        for number, own in zip(numbers, np.split(order, firsts[1:]), strict=False):
-            values[own] = self.dataset.targets_at(self.dataset.entries[number], self.offsets[own])
+        for number, members in zip(numbers, np.split(order, firsts[1:]), strict=False):
+            values[members] = self.dataset.targets_at(self.dataset.entries[number], self.offsets[members])
         return values
 
     def answered(self) -> "WindowSet":
@@ -64,7 +64,7 @@ class WindowSet:
         return np.unique(self._spread([numbers.setdefault(key, len(numbers)) for key in keys]), return_inverse=True)[1]
 
     @property
-    def wearings(self) -> float:
+    def donnings(self) -> float:
         """How many independent placements of the electrodes there are; a person's further sessions count less."""
         subjects, sessions = self.groups("subject").max() + 1, self.groups("subject", "session").max() + 1
         return float(subjects + (sessions - subjects) / 4)

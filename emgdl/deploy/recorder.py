@@ -12,9 +12,9 @@ import numpy as np
 
 from emgdl.core.errors import require, warn
 from emgdl.core.files import atomic, read_yaml, to_yaml, write_text
-from emgdl.core.options import Amount, Count, Positive, Whole
+from emgdl.core.options import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 from emgdl.core.recording import numbered_channels
-from emgdl.data.spec import OWN_DESCRIPTION
+from emgdl.data.spec import DESCRIPTION_FILE
 
 _PATTERN = "{subject}/{session}/R_{repetition}_C_{label}.csv"
 # Between the cue and the gesture lie a reaction and a movement, which are not the gesture.
@@ -26,11 +26,11 @@ _SHORTEST_S = 0.5
 class Routine:
     """Each of the `repetitions` has every gesture once, in an order of its own. `hold_s` seconds of each are kept."""
 
-    repetitions: Count = 3
-    countdown_s: Whole = 2
-    hold_s: Positive = 3.0
-    rest_s: Amount = 2.0
-    seed: Whole | None = None
+    repetitions: PositiveInt = 3
+    countdown_s: NonNegativeInt = 2
+    hold_s: PositiveFloat = 3.0
+    rest_s: NonNegativeFloat = 2.0
+    seed: NonNegativeInt | None = None
 
     def order(self, classes: list[str]) -> list[tuple[int, str]]:
         rng = np.random.default_rng(self.seed)
@@ -51,8 +51,8 @@ class Session:
             "ring": ring,
         }
         require(not root.is_file(), f"{root} is a file. Give --out a folder.")
-        if (root / OWN_DESCRIPTION).is_file():
-            earlier = read_yaml(root / OWN_DESCRIPTION)
+        if (root / DESCRIPTION_FILE).is_file():
+            earlier = read_yaml(root / DESCRIPTION_FILE)
             require(
                 (earlier.get("pattern"), earlier.get("rate")) == (_PATTERN, rate),
                 f"{root} holds recordings of another rate or layout. Choose another --out.",
@@ -64,8 +64,8 @@ class Session:
         require(not any(self.folder.glob("*")), f"{self.folder} is recorded already. Choose another --session.")
 
     def keep(self, signal: np.ndarray, repetition: int, label: str) -> None:
-        if not (self.root / OWN_DESCRIPTION).exists():
-            write_text(self.root / OWN_DESCRIPTION, to_yaml(self._description))
+        if not (self.root / DESCRIPTION_FILE).exists():
+            write_text(self.root / DESCRIPTION_FILE, to_yaml(self._description))
         path, times = self.folder / f"R_{repetition}_C_{label}.csv", np.arange(signal.shape[1]) / self.rate
         with atomic(path) as scratch:
             header = ",".join(["time_s", *numbered_channels(len(signal))])

@@ -35,18 +35,18 @@ def scores_from(runs: Sequence[Path], model: EMGModel, digest: str) -> list[dict
         else:
             changes = _differences(config, model)
             require(not changes, f"{run} is not about this model ({some(changes)}). Evaluate its recipe on its data.")
-        for level, own in results["scores"].items():
-            metric = "accuracy" if "accuracy" in own else "rmse"
+        for level, summary in results["scores"].items():
+            metric = "accuracy" if "accuracy" in summary else "rmse"
             place = {"data": results["data"]["name"], "protocol": results["protocol"], "calibration": level}
             scores.append(
                 {
                     "scored": "this model" if "from" in config else "the recipe",
                     **place,
-                    "subjects": len(own["subjects"]),
+                    "subjects": len(summary["subjects"]),
                     "metric": metric,
-                    "value": own[metric],
-                    **({"training_mean": own["training_mean"][metric]} if "training_mean" in own else {}),
-                    "interval": own.get(f"{metric}_ci95"),
+                    "value": summary[metric],
+                    **({"training_mean": summary["training_mean"][metric]} if "training_mean" in summary else {}),
+                    "interval": summary.get(f"{metric}_ci95"),
                     "caveats": [words for words in results["caveats"] if not words.endswith("not trained here")],
                 }
             )
@@ -74,13 +74,13 @@ def _differences(config: dict[str, Any], model: EMGModel) -> list[str]:
         return ["it is a sweep, whose folds chose their own settings"]
     data = model.origin.data
     ran = identity(config["recipe"]) | {"data": config["data"]["name"], "window": config["window_ms"], "parent": None}
-    own = identity(asdict(model.recipe)) | {"data": data.get("name"), "window": model.window.window_ms}
-    own["parent"] = data.get("parent")
+    trained = identity(asdict(model.recipe)) | {"data": data.get("name"), "window": model.window.window_ms}
+    trained["parent"] = data.get("parent")
     # A threshold that a run leaves open is fitted by each model, and an older run lacks the newer keys.
     return [
-        f"{key}: {ran[key]}, not {own.get(key)}"
+        f"{key}: {ran[key]}, not {trained.get(key)}"
         for key in ran
-        if key not in _NOT_THE_METHOD and ran[key] != own.get(key) and not (ran[key] is None and "threshold" in key)
+        if key not in _NOT_THE_METHOD and ran[key] != trained.get(key) and not (ran[key] is None and "threshold" in key)
     ]
 
 

@@ -11,7 +11,7 @@ import torch
 from emgdl.core.errors import require
 from emgdl.core.options import resolve_options
 from emgdl.dsp.gate import Gate
-from emgdl.dsp.onsets import Detector, Segments
+from emgdl.dsp.onsets import Detector, OnsetWindows
 from emgdl.dsp.preprocessing import Preprocessing
 from emgdl.dsp.windows import cut_windows, window_starts
 from emgdl.pipeline.intake import check_amplitude, resampling
@@ -78,7 +78,7 @@ class Stream:
         self._after_onset: np.ndarray | None = None
         if recipe.onset is not None:
             require(onset is False, "This model classifies onsets already. Leave out --onset.")
-            segments = Segments(**recipe.onset)
+            segments = OnsetWindows(**recipe.onset)
             self._gate, self._after_onset = Gate(segments, window.rate), segments.offsets(window)
         elif onset is not False:
             options = resolve_options(Detector, {} if onset is True else onset, "onset")

@@ -10,7 +10,7 @@ class Gate:
     """Takes chunks of channels x time. Nothing is active during the first `rest_ms`, which set the threshold."""
 
     def __init__(self, detector: Detector, rate: float) -> None:
-        require(detector.rest == "start", "A live signal has no quietest stretch yet. Set onset.rest to 'start'.")
+        require(detector.rest == "start", "A live signal has no quietest segment yet. Set onset.rest to 'start'.")
         self._detector = detector
         self._resting, self._smooth, self._hold = detector.lengths(rate)
         self.lag = self._resting + self._hold

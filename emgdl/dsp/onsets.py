@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from emgdl.core.errors import require
-from emgdl.core.options import Positive, resolve_options
+from emgdl.core.options import PositiveFloat, resolve_options
 from emgdl.core.recording import WindowSpec, check_rate
 from emgdl.dsp.preprocessing import as_channels
 from emgdl.dsp.windows import window_starts
@@ -17,15 +17,15 @@ class Detector:
     """Compares the mean rectified signal of the last `smooth_ms` with the resting mean plus `k` standard deviations.
 
     A change counts once it has lasted `hold_ms`, on any channel. Rest is the first `rest_ms`, or the quietest such
-    stretch, which looks ahead. 'teager-kaiser' first applies that operator, which favours strong and fast activity.
+    segment, which looks ahead. 'teager-kaiser' first applies that operator, which favours strong and fast activity.
     """
 
     method: Literal["envelope", "teager-kaiser"] = "envelope"
-    k: Positive = 1.0
+    k: PositiveFloat = 1.0
     rest: Literal["start", "quietest"] = "start"
-    rest_ms: Positive = 500.0
-    smooth_ms: Positive = 50.0
-    hold_ms: Positive = 128.0
+    rest_ms: PositiveFloat = 500.0
+    smooth_ms: PositiveFloat = 50.0
+    hold_ms: PositiveFloat = 128.0
 
     def bursts(self, signal: np.ndarray, rate: float) -> np.ndarray:
         from scipy.ndimage import uniform_filter1d
@@ -55,10 +55,10 @@ class Detector:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Segments(Detector):
+class OnsetWindows(Detector):
     """Windows lie in the first `segment_ms` after each onset; without it, there is one window at each onset."""
 
-    segment_ms: Positive | None = None
+    segment_ms: PositiveFloat | None = None
 
     def offsets(self, window: WindowSpec) -> np.ndarray:
         """Where the windows begin, in samples after an onset."""
@@ -85,7 +85,7 @@ def detect_bursts(signal: np.ndarray, rate: float, **options: Any) -> np.ndarray
 def _quietest(signal: np.ndarray, length: int) -> slice:
     starts = range(0, signal.shape[1] - length + 1, max(1, length // 2))
     powers = np.array([signal[:, start : start + length].var(1).sum() for start in starts])
-    # A stretch that is flat or NaN is a dropout, not rest.
+    # A segment that is flat or NaN is a dropout, not rest.
     best = starts[int(np.where(powers > 0, powers, np.inf).argmin())]
     return slice(best, best + length)
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import signal
 
 from emgdl.core.errors import require, warn
-from emgdl.core.options import Count, Positive
+from emgdl.core.options import PositiveFloat, PositiveInt
 from emgdl.dsp.design import IIR_FAMILIES, FIRFamily, IIRFamily, fir_taps, iir_sections
 
 
@@ -62,7 +62,7 @@ class _Linear(Step):
 class Offset(_Linear):
     """Removes each channel's offset: by a first-order high-pass at `cutoff_hz`, or offline by subtracting the mean."""
 
-    def __init__(self, rate: float, *, cutoff_hz: Positive = 1.0) -> None:
+    def __init__(self, rate: float, *, cutoff_hz: PositiveFloat = 1.0) -> None:
         _check_below_nyquist(cutoff_hz, rate, "offset.cutoff_hz")
         self.rate, self.sections = rate, signal.butter(1, cutoff_hz, "highpass", output="sos", fs=rate)
 
@@ -73,7 +73,9 @@ class Offset(_Linear):
 class Notch(_Linear):
     """Removes the mains frequency and its multiples up to the `harmonics`-th, as far as the rate allows."""
 
-    def __init__(self, rate: float, *, hz: Positive = 50.0, harmonics: Count = 3, quality: Positive = 30.0) -> None:
+    def __init__(
+        self, rate: float, *, hz: PositiveFloat = 50.0, harmonics: PositiveInt = 3, quality: PositiveFloat = 30.0
+    ) -> None:
         _check_below_nyquist(hz, rate, "notch.hz")
         lines = [hz * multiple for multiple in range(1, harmonics + 1) if hz * multiple < rate / 2]
         self.rate = rate
@@ -88,11 +90,11 @@ class Filter(_Linear):
         rate: float,
         *,
         family: Literal[IIRFamily, FIRFamily] = "butterworth",
-        low_hz: Positive | None = None,
-        high_hz: Positive | None = None,
-        order: Count | None = None,
-        ripple_db: Positive = 0.5,
-        attenuation_db: Positive = 40.0,
+        low_hz: PositiveFloat | None = None,
+        high_hz: PositiveFloat | None = None,
+        order: PositiveInt | None = None,
+        ripple_db: PositiveFloat = 0.5,
+        attenuation_db: PositiveFloat = 40.0,
         clip: bool = False,
     ) -> None:
         require(bool(low_hz or high_hz), "The filter has no band. Set preprocessing.filter.low_hz, high_hz or both.")
@@ -123,7 +125,7 @@ class Rectify(Step):
 class Envelope(_Linear):
     """The mean absolute value, or the RMS, over the last `window_ms`; offline, over a window around each sample."""
 
-    def __init__(self, rate: float, *, window_ms: Positive = 50.0, kind: Literal["mean", "rms"] = "mean") -> None:
+    def __init__(self, rate: float, *, window_ms: PositiveFloat = 50.0, kind: Literal["mean", "rms"] = "mean") -> None:
         length = max(1, round(window_ms * rate / 1000))
         self.rate, self.taps, self._power = rate, np.full(length, 1 / length), 1 if kind == "mean" else 2
 
@@ -146,7 +148,7 @@ class Resample(Step):
     The causal form is the offline one, delayed by ten samples of the lower rate.
     """
 
-    def __init__(self, source_rate: float, *, rate: Positive, upsample: bool = True) -> None:
+    def __init__(self, source_rate: float, *, rate: PositiveFloat, upsample: bool = True) -> None:
         rate = rate if upsample else min(rate, source_rate)
         require(
             1e-3 <= rate / source_rate <= 1e3,
@@ -181,7 +183,7 @@ class Resample(Step):
 class Context(Step):
     """Gives each window the `ms` before it too. Zeros stand before the signal's start, so that no window is lost."""
 
-    def __init__(self, rate: float, *, ms: Positive) -> None:
+    def __init__(self, rate: float, *, ms: PositiveFloat) -> None:
         self.rate, self.samples, self._begun = rate, round(ms * rate / 1000), False
 
     def push(self, chunk: np.ndarray) -> np.ndarray:

@@ -10,14 +10,14 @@ from emgdl.evaluation.metrics import Scored, class_means, spread_and_interval
 
 def across_patients(patients: Mapping[str, Scored]) -> dict[str, float]:
     """The scores of windows that need several classes, which no one patient has. Every patient weighs the same."""
-    return class_means(np.sum([own.confusion() / len(own.labels) for own in patients.values()], axis=0))
+    return class_means(np.sum([patient.confusion() / len(patient.labels) for patient in patients.values()], axis=0))
 
 
 def diagnosis_scores(patients: Mapping[str, Scored], classes: Sequence[str]) -> dict[str, Any]:
     """`patients` and `recordings` have the same scores, of the verdicts on either. `docs/diagnosis.md` has the keys."""
-    labels = np.array([own.labels[0] for own in patients.values()])
-    recordings = [own.by_recording().probabilities for own in patients.values()]
-    pooled = [own.as_one().probabilities for own in patients.values()]
+    labels = np.array([patient.labels[0] for patient in patients.values()])
+    recordings = [patient.by_recording().probabilities for patient in patients.values()]
+    pooled = [patient.as_one().probabilities for patient in patients.values()]
     return {
         "patients": _scores(pooled, labels, classes),
         "recordings": _scores(recordings, labels, classes),
@@ -38,9 +38,9 @@ def diagnosis_scores(patients: Mapping[str, Scored], classes: Sequence[str]) -> 
 
 def _scores(opinions: list[np.ndarray], labels: np.ndarray, classes: Sequence[str]) -> dict[str, Any]:
     """`opinions` has verdicts x classes for each patient. Every patient weighs the same, however many they have."""
-    sizes = np.array([len(own) for own in opinions])
+    sizes = np.array([len(patient) for patient in opinions])
     probabilities, truth = np.concatenate(opinions), np.repeat(labels, sizes)
-    counts = np.array([np.bincount(own.argmax(1), minlength=len(classes)) for own in opinions])
+    counts = np.array([np.bincount(patient.argmax(1), minlength=len(classes)) for patient in opinions])
     shares, everyone = counts / sizes[:, None], np.arange(len(labels))
     return {
         "right": int(counts[everyone, labels].sum()),

@@ -12,7 +12,7 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from emgdl.calibration.adapt import Outcome, adapt
+from emgdl.calibration.adapt import CalibrationResult, adapt
 from emgdl.core.files import DAMAGE, atomic, read_json, write_json
 from emgdl.data.cache import digest_of, file_digest
 from emgdl.data.splits import Fold
@@ -20,12 +20,12 @@ from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.levels import Level
 from emgdl.evaluation.plan import Plan
 from emgdl.evaluation.regression import rmse
-from emgdl.pipeline.facts import facts_of, index_scores
 from emgdl.pipeline.model import EMGModel, descriptor_of
+from emgdl.pipeline.record import index_scores, summary_of
 from emgdl.pipeline.regressor import Regressor
 from emgdl.pipeline.storage import save_model
+from emgdl.training.context import FitContext, fit_context
 from emgdl.training.fit import fit_model
-from emgdl.training.oversight import Oversight, overseen
 from emgdl.training.task import Curves
 
 SNRS_DB = (20, 10, 5, 0)
@@ -35,15 +35,15 @@ _WINDOWS_PER_BATCH = 512
 
 @dataclass(frozen=True)
 class FoldOutput:
-    """`facts` is `fold.json`; `probabilities` has, per level, a row for each test window: of classes, or of targets."""
+    """`record` is `fold.json`; `probabilities` has, per level, a row for each test window: of classes, or of targets."""
 
-    facts: dict[str, Any]
+    record: dict[str, Any]
     probabilities: dict[str, np.ndarray]
 
     @property
     def choice(self) -> dict[str, Any]:
         """What a sweep chose for the fold; empty in any other run."""
-        return self.facts.get("choice", {})
+        return self.record.get("choice", {})
 
 
 def fold_folder(run: Path, index: int) -> Path:
@@ -51,57 +51,59 @@ def fold_folder(run: Path, index: int) -> Path:
 
 
 def read_fold(folder: Path) -> FoldOutput:
-    facts = read_json(folder / "fold.json")
-    return FoldOutput(facts, dict(zip(facts["levels"], np.load(folder / "probabilities.npy"), strict=True)))
+    record = read_json(folder / "fold.json")
+    return FoldOutput(record, dict(zip(record["levels"], np.load(folder / "probabilities.npy"), strict=True)))
 
 
 def is_whole(folder: Path) -> bool:
     try:
-        facts = read_json(folder / "fold.json")
-        if "digests" not in facts:  # The first release wrote none.
+        record = read_json(folder / "fold.json")
+        if "digests" not in record:  # The first release wrote none.
             return bool(read_fold(folder).probabilities)
-        digests = facts.pop("digests")
+        digests = record.pop("digests")
         return digests == {name: file_digest(folder / name) for name in digests.keys() - {"facts"}} | {
-            "facts": digest_of(facts)
+            "facts": digest_of(record)
         }
     except DAMAGE:
         return False
 
 
-def run_fold(plan: Plan, index: int, run: Path, oversight: Oversight, choice: dict[str, Any]) -> None:
+def run_fold(plan: Plan, index: int, run: Path, context: FitContext, choice: dict[str, Any]) -> None:
     plan = plan.as_chosen(choice)
     settings, fold = plan.settings, plan.folds[index]
     started = time.perf_counter()
     curves: Curves = []
     if (model := plan.saved_model) is None:
-        with overseen(oversight):
-            model, curves = fit_model(settings.recipe, plan.stores, fold, settings.seed)
-    facts: dict[str, Any] = {"name": fold.name, "training_s": time.perf_counter() - started, "curves": curves}
-    test = fold.windows(plan.stores.everything, "test")
-    facts["network"] = facts_of(model)
+        with fit_context(context):
+            model, curves = fit_model(settings.recipe, plan.caches, fold, settings.seed)
+    record: dict[str, Any] = {"name": fold.name, "training_s": time.perf_counter() - started, "curves": curves}
+    test = fold.windows(plan.caches.everything, "test")
+    record["network"] = summary_of(model)
     if plan.saved_model is None:
-        facts["network"] |= index_scores(model, (x for x, _ in _stored_inputs(plan, model, test)), test.labels)
+        record["network"] |= index_scores(model, (x for x, _ in _stored_inputs(plan, model, test)), test.labels)
     outcomes = {level: _calibrate(plan, model, fold, level) for level in settings.levels}
     models = [outcome.model for outcome in outcomes.values()]
     probabilities = probabilities_of(plan, models, test)
     if isinstance(model, Regressor):
-        facts["training_mean"] = model.target_mean.tolist()
-        scores: list[dict[str, Any]] = [{"rmse": float(rmse(own, test.target_values).mean())} for own in probabilities]
+        record["training_mean"] = model.target_mean.tolist()
+        scores: list[dict[str, Any]] = [
+            {"rmse": float(rmse(predicted, test.target_values).mean())} for predicted in probabilities
+        ]
     else:
         scores = [
-            {"noise": noise, "accuracy": float((own.argmax(1) == test.labels).mean())}
-            for own, noise in zip(probabilities, _under_noise(models, test, settings.seed), strict=True)
+            {"noise": noise, "accuracy": float((predicted.argmax(1) == test.labels).mean())}
+            for predicted, noise in zip(probabilities, _under_noise(models, test, settings.seed), strict=True)
         ]
-    facts["levels"] = {
+    record["levels"] = {
         level.name: {
             "calibrated": outcome.changed,
             "note": outcome.words,
             "seconds": sum(entry.samples for entry in level.recordings(fold)) / plan.dataset.window.rate,
-            **own,
+            **predicted,
         }
-        for (level, outcome), own in zip(outcomes.items(), scores, strict=True)
+        for (level, outcome), predicted in zip(outcomes.items(), scores, strict=True)
     }
-    facts |= {"choice": choice} if choice else {}
+    record |= {"choice": choice} if choice else {}
     with atomic(fold_folder(run, index)) as scratch:
         save_model(model, scratch / "model")
         np.save(scratch / "probabilities.npy", probabilities)
@@ -114,8 +116,8 @@ def run_fold(plan: Plan, index: int, run: Path, oversight: Oversight, choice: di
             scratch / "model/config.json",
         ]
         digests = {file.relative_to(scratch).as_posix(): file_digest(file) for file in files}
-        facts = json.loads(json.dumps(facts))
-        write_json(scratch / "fold.json", facts | {"digests": digests | {"facts": digest_of(facts)}})
+        record = json.loads(json.dumps(record))
+        write_json(scratch / "fold.json", record | {"digests": digests | {"facts": digest_of(record)}})
 
 
 def probabilities_of(plan: Plan, models: list[EMGModel], windows: WindowSet) -> np.ndarray:
@@ -123,23 +125,25 @@ def probabilities_of(plan: Plan, models: list[EMGModel], windows: WindowSet) -> 
     return _classify(models, _stored_inputs(plan, models[0], windows))
 
 
-def _calibrate(plan: Plan, model: EMGModel, fold: Fold, level: Level) -> Outcome:
+def _calibrate(plan: Plan, model: EMGModel, fold: Fold, level: Level) -> CalibrationResult:
     recordings = level.recordings(fold)
     if not recordings:
-        return Outcome(model, False, "kept as it was, because there is no calibration part" if level.calibrates else "")
+        return CalibrationResult(
+            model, False, "kept as it was, because there is no calibration part" if level.calibrates else ""
+        )
     signals = [plan.dataset.signal_of(entry) for entry in recordings]
     labels = [model.class_groups[entry.label][0] for entry in recordings] if level.labelled else None
     return adapt(model, signals, labels, plan.settings.seed)
 
 
 def _stored_inputs(plan: Plan, model: EMGModel, windows: WindowSet) -> Iterable[tuple[Tensor, Tensor]]:
-    store = plan.stores[model.recipe.representation]
-    described = plan.stores[descriptor_of(model.recipe)] if model.describes_apart else None
+    cache = plan.caches[model.recipe.representation]
+    described = plan.caches[descriptor_of(model.recipe)] if model.describes_apart else None
     # Batches never span recordings: rounding depends on a batch's size, and one recording must not affect another.
     for recording in np.split(windows.rows, np.flatnonzero(np.diff(windows.recordings)) + 1):
         for at in range(0, len(recording), _WINDOWS_PER_BATCH):
             rows = recording[at : at + _WINDOWS_PER_BATCH]
-            x = store[rows]
+            x = cache[rows]
             yield x, (x if described is None else described[rows])
 
 
@@ -161,12 +165,12 @@ def _under_noise(models: list[EMGModel], test: WindowSet, seed: int) -> list[dic
     generator, subjects = torch.Generator().manual_seed(seed), test.field("subject")
     names = list(dict.fromkeys(subjects))
     for subject in names:
-        own = test[subjects == subject].thinned(max(100, _NOISY_WINDOWS // len(names)))
-        windows = torch.from_numpy(own.cut())
+        sample = test[subjects == subject].thinned(max(100, _NOISY_WINDOWS // len(names)))
+        windows = torch.from_numpy(sample.cut())
         noise = windows.var(-1).mean(0).sqrt()[:, None] * torch.randn(windows.shape, generator=generator)
         for snr_db in SNRS_DB:
             batches = (windows + 10 ** (-snr_db / 20) * noise).split(_WINDOWS_PER_BATCH)
-            hits = _classify(models, map(models[0].represent, batches)).argmax(-1) == own.labels
+            hits = _classify(models, map(models[0].represent, batches)).argmax(-1) == sample.labels
             for found, accuracy in zip(accuracies, hits.mean(1), strict=True):
                 found.setdefault(subject, []).append(float(accuracy))
     return accuracies

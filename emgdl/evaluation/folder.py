@@ -11,7 +11,7 @@ from emgdl.core.version import __version__
 from emgdl.data.cache import digest_of
 from emgdl.evaluation.plan import FORMAT_VERSION, Plan
 from emgdl.evaluation.slurm import jobs_of, queue
-from emgdl.evaluation.tasks import Logbook
+from emgdl.evaluation.tasks import RunLogs
 
 Splits = dict[str, dict[str, list[str]]]
 _PLACES = ("data.root", "from.root", "data.tables.train", "data.tables.test")
@@ -98,13 +98,13 @@ def _earlier(folder: Path) -> dict[str, Any]:
 
 
 def _holds_work(folder: Path) -> bool:
-    book = Logbook(folder)
+    logs = RunLogs(folder)
     return (
         any(path.name not in _PREPARATIONS and not path.name.startswith(".") for path in folder.iterdir())
         or any(folder.glob("checkpoints/*/*.ckpt"))
         or any(folder.glob("trials/*/[0-9]*.json"))
-        or book.any_running()
-        or queue(list(jobs_of(book).values())) != {}
+        or logs.any_running()
+        or queue(list(jobs_of(logs).values())) != {}
     )
 
 

@@ -1,4 +1,4 @@
-"""Gets a run's tasks done, here or on a cluster, and names those that failed."""
+"""Gets a run's items done, here or on a cluster, and names those that failed."""
 
 import os
 import sys
@@ -14,7 +14,7 @@ from emgdl.core.progress import track
 from emgdl.evaluation import slurm
 from emgdl.evaluation.local import run_here
 from emgdl.evaluation.states import UNANSWERED, State, states_of
-from emgdl.evaluation.tasks import Logbook, Task, name_of
+from emgdl.evaluation.tasks import RunLogs, WorkItem, name_of
 
 _LONGEST_PAUSE_S = 15.0
 _MOST_SILENCE_S = 900.0
@@ -39,75 +39,75 @@ class Launch:
         return cls(jobs, None if profile is None else slurm.load_profile(profile), detach)
 
 
-def complete(book: Logbook, tasks: Sequence[Task], launch: Launch, unit: str) -> None:
-    """Does those of `tasks` that are not done. `unit` names them in the progress bar."""
-    left = [task for task in tasks if not book.is_done(task.output)]
-    with locked(book.run / ".lock"):
-        states = states_of(book, [task.output for task in left])
-        unclaimed = [task for task in left if states[task.output].job is None]
-        slurm.forget_jobs(book, [task.output for task in unclaimed])
-        for task in unclaimed:
-            book.forget(task.output)
+def complete(logs: RunLogs, items: Sequence[WorkItem], launch: Launch, unit: str) -> None:
+    """Does those of `items` that are not done. `unit` names them in the progress bar."""
+    left = [item for item in items if not logs.is_done(item.output)]
+    with locked(logs.run / ".lock"):
+        states = states_of(logs, [item.output for item in left])
+        unclaimed = [item for item in left if states[item.output].job is None]
+        slurm.forget_jobs(logs, [item.output for item in unclaimed])
+        for item in unclaimed:
+            logs.forget(item.output)
         if launch.profile is not None:
-            slurm.submit(book, unclaimed, launch.profile)
+            slurm.submit(logs, unclaimed, launch.profile)
     if launch.detach or not left:
         return
-    # By all tasks, not those that are left: the threads decide the rounding, and a resumed run must round alike.
-    jobs = min(launch.jobs, len(tasks))
-    ended = _here(book, left, jobs) if launch.profile is None else _on_cluster(book, left)
+    # By all items, not those that are left: the threads decide the rounding, and a resumed run must round alike.
+    jobs = min(launch.jobs, len(items))
+    ended = _here(logs, left, jobs) if launch.profile is None else _on_cluster(logs, left)
     with closing(ended):  # type: ignore[type-var]
         states = dict(track(ended, unit, len(left), slow=True))
     if failed := {output: state for output, state in states.items() if state.word != "done"}:
-        raise EmgdlError(_failures(book, failed, len(tasks), unit))
+        raise EmgdlError(_failures(logs, failed, len(items), unit))
 
 
-def _here(book: Logbook, tasks: Sequence[Task], jobs: int) -> Iterator[tuple[str, State]]:
-    with closing(run_here(book, tasks, jobs)) as ended:  # type: ignore[type-var]
-        for task, record in ended:
+def _here(logs: RunLogs, items: Sequence[WorkItem], jobs: int) -> Iterator[tuple[str, State]]:
+    with closing(run_here(logs, items, jobs)) as ended:  # type: ignore[type-var]
+        for item, record in ended:
             for message in record.warnings:
                 warn(message)
-            yield task.output, State(record.state, record.note, book.log(task.output))
+            yield item.output, State(record.state, record.note, logs.log(item.output))
 
 
-def _on_cluster(book: Logbook, tasks: Sequence[Task]) -> Iterator[tuple[str, State]]:
-    left, jobs = [task.output for task in tasks], slurm.jobs_of(book)
+def _on_cluster(logs: RunLogs, items: Sequence[WorkItem]) -> Iterator[tuple[str, State]]:
+    left, jobs = [item.output for item in items], slurm.jobs_of(logs)
     arrays = " ".join(sorted({jobs[output].id.partition("_")[0] for output in left if output in jobs}))
     print(
-        f"Waiting for Slurm job {arrays}. It goes on after Ctrl-C: see 'emgdl status {book.run}', or stop it with "
+        f"Waiting for Slurm job {arrays}. It goes on after Ctrl-C: see 'emgdl status {logs.run}', or stop it with "
         f"'scancel {arrays}'.",
         file=sys.stderr,
     )
     pause, answered = 0.5, time.monotonic()
     while left:
-        # A job may go on with a task that needed its own, so it counts for as long as it is in the queue.
+        # A job may go on with an item that needed its own, so it counts for as long as it is in the queue.
         queued = slurm.queue(list(jobs.values()))
         answered = answered if queued is None else time.monotonic()
         require(
             time.monotonic() - answered < _MOST_SILENCE_S,
-            f"{UNANSWERED}. Look at the run later with 'emgdl status {book.run}'.",
+            f"{UNANSWERED}. Look at the run later with 'emgdl status {logs.run}'.",
         )
-        os.listdir(book.run)  # noqa: PTH208 - NFS may remember that a file was missing until its folder is read.
-        ended = [output for output in left if book.is_done(output) or queued == {}]
-        for output, state in states_of(book, ended).items():
+        os.listdir(logs.run)  # noqa: PTH208 - NFS may remember that a file was missing until its folder is read.
+        ended = [output for output in left if logs.is_done(output) or queued == {}]
+        for output, state in states_of(logs, ended).items():
             left.remove(output)
-            for message in getattr(book.record(output), "warnings", []):
+            for message in getattr(logs.record(output), "warnings", []):
                 warn(message)
-            if state.word != "waiting" or not _blocked(book, tasks, output):
+            if state.word != "waiting" or not _blocked(logs, items, output):
                 yield output, state
         time.sleep(pause if left else 0)
         pause = min(1.1 * pause, _LONGEST_PAUSE_S)
 
 
-def _blocked(book: Logbook, tasks: Sequence[Task], output: str) -> bool:
-    return any(task.output == output and not book.is_ready(task) for task in tasks)
+def _blocked(logs: RunLogs, items: Sequence[WorkItem], output: str) -> bool:
+    return any(item.output == output and not logs.is_ready(item) for item in items)
 
 
-def _failures(book: Logbook, failed: dict[str, State], total: int, unit: str) -> str:
+def _failures(logs: RunLogs, failed: dict[str, State], total: int, unit: str) -> str:
     by_cause = defaultdict(list)
     for output in sorted(failed):
         by_cause[failed[output].note or "It never started."].append(name_of(output))
     causes = [f"{some(names, 6)}: {cause.rstrip('.')}." for cause, names in by_cause.items()]
     return (
         f"{len(failed)} of {total} {unit.lower()} failed, so there is no score. {' '.join(causes[:3])} "
-        f"'emgdl status {book.run}' shows each with its log. What is finished is kept; the same command tries the rest."
+        f"'emgdl status {logs.run}' shows each with its log. What is finished is kept; the same command tries the rest."
     )

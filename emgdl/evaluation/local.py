@@ -1,4 +1,4 @@
-"""Runs tasks on this machine."""
+"""Runs items on this machine."""
 
 import os
 import signal
@@ -11,18 +11,18 @@ from contextlib import contextmanager
 from typing import Any
 
 from emgdl.core.processes import thread_limits
-from emgdl.evaluation.tasks import Logbook, Record, Task
+from emgdl.evaluation.tasks import Record, RunLogs, WorkItem
 
 _KILLED = "Its process was killed. If the memory ran out, lower --jobs."
 
 
-def run_here(book: Logbook, tasks: Sequence[Task], jobs: int) -> Iterator[tuple[Task, Record]]:
-    """Yields each task as it ends. One whose needs failed is never started."""
-    workers = _Workers(book, jobs) if jobs > 1 else None
+def run_here(logs: RunLogs, items: Sequence[WorkItem], jobs: int) -> Iterator[tuple[WorkItem, Record]]:
+    """Yields each item as it ends. One whose needs failed is never started."""
+    workers = _Workers(logs, jobs) if jobs > 1 else None
     try:
         for later in (False, True):
-            wave = [task for task in tasks if bool(task.needs) == later and book.is_ready(task)]
-            yield from workers.run(wave) if workers else ((task, book.attempt(task)) for task in wave)
+            wave = [item for item in items if bool(item.needs) == later and logs.is_ready(item)]
+            yield from workers.run(wave) if workers else ((item, logs.attempt(item)) for item in wave)
     finally:
         if workers:
             workers.stop()
@@ -31,36 +31,36 @@ def run_here(book: Logbook, tasks: Sequence[Task], jobs: int) -> Iterator[tuple[
 class _Workers:
     """An executor for each process, because a process that is killed takes all the work of its executor with it."""
 
-    def __init__(self, book: Logbook, jobs: int) -> None:
-        self._book, self._jobs = book, jobs
+    def __init__(self, logs: RunLogs, jobs: int) -> None:
+        self._logs, self._jobs = logs, jobs
         self._idle: list[Any] = []
-        self._busy: dict[Future[Record], tuple[Task, Any]] = {}
+        self._busy: dict[Future[Record], tuple[WorkItem, Any]] = {}
 
-    def run(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Record]]:
-        waiting = deque(tasks)
+    def run(self, items: Sequence[WorkItem]) -> Iterator[tuple[WorkItem, Record]]:
+        waiting = deque(items)
         while waiting or self._busy:
             while waiting and len(self._busy) < self._jobs:
                 self._start(waiting.popleft())
             for future in wait(self._busy, return_when=FIRST_COMPLETED).done:
-                task, executor = self._busy.pop(future)
+                item, executor = self._busy.pop(future)
                 if isinstance(future.exception(), BrokenExecutor):
-                    self._book.write(task.output, f"failed: {_KILLED}\n{future.exception()}")
+                    self._logs.write(item.output, f"failed: {_KILLED}\n{future.exception()}")
                     executor.shutdown(kill_workers=True)
-                    yield task, self._book.keep(task.output, Record("failed", _KILLED))
+                    yield item, self._logs.keep(item.output, Record("failed", _KILLED))
                 else:
                     self._idle.append(executor)
-                    yield task, future.result()
+                    yield item, future.result()
 
     def stop(self) -> None:
-        for task, executor in self._busy.values():
+        for item, executor in self._busy.values():
             executor.shutdown(kill_workers=True)
-            self._book.forget(task.output)
+            self._logs.forget(item.output)
         for executor in self._idle:
             executor.shutdown(wait=False)
         for executor in self._idle:
             executor.shutdown()
 
-    def _start(self, task: Task) -> None:
+    def _start(self, item: WorkItem) -> None:
         from joblib.externals.loky import ProcessPoolExecutor
 
         if not self._idle:
@@ -69,9 +69,9 @@ class _Workers:
         executor = self._idle.pop()
         try:
             with _deaf_to_interrupts():
-                self._busy[executor.submit(self._book.attempt, task)] = task, executor
+                self._busy[executor.submit(self._logs.attempt, item)] = item, executor
         except BrokenExecutor:
-            self._start(task)  # It was killed while it had nothing to do.
+            self._start(item)  # It was killed while it had nothing to do.
 
 
 @contextmanager

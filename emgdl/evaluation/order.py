@@ -11,18 +11,18 @@ from emgdl.data.cache import digest_of
 from emgdl.evaluation.fold_run import fold_folder, read_fold, run_fold
 from emgdl.evaluation.folder import differences
 from emgdl.evaluation.plan import Plan
-from emgdl.evaluation.tasks import Logbook
+from emgdl.evaluation.tasks import RunLogs
 from emgdl.evaluation.tracking import FoldRun, Tracking
 from emgdl.features.handmade.catalogue import USER_FEATURES
 from emgdl.models.own import USER_NETWORKS
-from emgdl.training.oversight import MachineError, Oversight
+from emgdl.training.context import FitContext, MachineError
 
 _plans_of_worker: dict[str, Plan] = {}
 
 
-class Order:
+class RunHandle:
     def __init__(self, plan: Plan, folder: Path, tracking: Tracking | None) -> None:
-        self.book, self._tracking = Logbook(folder.absolute()), tracking
+        self.logs, self._tracking = RunLogs(folder.absolute()), tracking
         self._settings, self._config, self._user_features = plan.settings, plan.config, dict(USER_FEATURES)
         network = plan.settings.recipe.model["name"]
         self._user_networks = {network: USER_NETWORKS[network]} if network in USER_NETWORKS else {}
@@ -51,17 +51,17 @@ class Order:
 
     def run_fold(self, index: int, choose: Callable[[], dict[str, Any]] | None = None) -> None:
         """Trains and scores a fold: with the run's own recipe, or with what a sweep has chosen for it."""
-        choice, folder = choose() if choose else {}, fold_folder(self.book.run, index)
+        choice, folder = choose() if choose else {}, fold_folder(self.logs.run, index)
         name = self.plan.folds[index].name
         with self._tracking.fold(index, name) if self._tracking else nullcontext(FoldRun()) as tracked:
 
             def watch(row: dict[str, float]) -> None:
-                self.book.write(folder.name, ", ".join(f"{key} {value:.5g}" for key, value in row.items()))
+                self.logs.write(folder.name, ", ".join(f"{key} {value:.5g}" for key, value in row.items()))
                 tracked.add_row(row)
 
-            checkpoint = self.book.scratch(folder.name) / "training.ckpt"
+            checkpoint = self.logs.scratch(folder.name) / "training.ckpt"
             if checkpoint.exists():
-                self.book.write(folder.name, "going on from the checkpoint")
-            run_fold(self.plan, index, self.book.run, Oversight(checkpoint, watch), choice)
+                self.logs.write(folder.name, "going on from the checkpoint")
+            run_fold(self.plan, index, self.logs.run, FitContext(checkpoint, watch), choice)
             if self._tracking:
                 tracked.add_result(read_fold(folder))

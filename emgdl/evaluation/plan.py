@@ -12,19 +12,18 @@ from emgdl.calibration.adapt import methods_of
 from emgdl.core.errors import require, some, warn
 from emgdl.core.recipe import Recipe
 from emgdl.core.version import __version__, code_digest
-from emgdl.data.cache import digest_of, signal_digest
+from emgdl.data.cache import FeatureCaches, digest_of, signal_digest
 from emgdl.data.dataset import Dataset
 from emgdl.data.prepare import dataset_for
 from emgdl.data.spec import DataSpec
 from emgdl.data.splits import Fold, make_folds
-from emgdl.data.store import Stores
 from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.levels import Level, parse_levels
 from emgdl.evaluation.saved import Saved, caveats_of, open_with_data
 from emgdl.evaluation.variations import Variations, same_folds
 from emgdl.features.base import REPRESENTATIONS
 from emgdl.features.handmade.catalogue import USER_FEATURES
-from emgdl.models.own import is_own
+from emgdl.models.own import is_custom
 from emgdl.pipeline.model import EMGModel
 from emgdl.training.fit import new_model
 
@@ -85,7 +84,7 @@ class Plan:
             self.dataset: Dataset = dataset_for(settings.data, settings.recipe)
         else:
             self.saved_model, self.dataset = open_with_data(settings.saved, settings.data, settings.recipe)
-        self.stores = Stores(WindowSet.of(self.dataset))
+        self.caches = FeatureCaches(WindowSet.of(self.dataset))
         every_fold = make_folds(self.dataset, settings.protocol, settings.seed, trains=settings.saved is None)
         self.fold_count = len(every_fold)
         for index in settings.folds or []:
@@ -97,7 +96,7 @@ class Plan:
         self.caveats: list[str] = []
         if settings.saved is not None and self.saved_model is not None:
             self.caveats = caveats_of(settings.saved, self.saved_model, self.dataset, list(self.folds.values()))
-        self._variations = Variations(settings.data, settings.recipe, self.stores)
+        self._variations = Variations(settings.data, settings.recipe, self.caches)
         if check_model:
             self.check_model()
             for level in settings.levels:
@@ -117,8 +116,8 @@ class Plan:
     def varied(self, recipe: Recipe, channels: list[str] | None) -> "Plan":
         """The same recordings in the same folds, as another recipe sees them, and with only some `channels`."""
         other = copy.copy(self)
-        other.settings, other.stores = replace(self.settings, recipe=recipe), self._variations.stores(recipe, channels)
-        other.dataset = other.stores.everything.dataset
+        other.settings, other.caches = replace(self.settings, recipe=recipe), self._variations.caches(recipe, channels)
+        other.dataset = other.caches.everything.dataset
         other.folds = same_folds(self.folds, other.dataset, self.settings.protocol, self.settings.seed)
         return other
 
@@ -129,12 +128,12 @@ class Plan:
     def config(self) -> dict[str, Any]:
         window = self.dataset.window
         resolved = {"window_ms": window.window_ms, "step_ms": window.step_ms, "data_digest": self.dataset.digest}
-        if own := [name for name in self.settings.recipe.representation.get("names", []) if name in USER_FEATURES]:
+        if custom := [name for name in self.settings.recipe.representation.get("names", []) if name in USER_FEATURES]:
             # A user's function is known by what it gives, so that a changed one does not pass for the same run.
-            alone = {"name": "features", "names": own}
-            probe = torch.from_numpy(self.stores.everything.thinned(16).cut())
+            alone = {"name": "features", "names": custom}
+            probe = torch.from_numpy(self.caches.everything.thinned(16).cut())
             resolved["user_features_digest"] = signal_digest(REPRESENTATIONS.build(alone, window)(probe).numpy())
-        if is_own(self.settings.recipe.model) and self.saved_model is None:
+        if is_custom(self.settings.recipe.model) and self.saved_model is None:
             resolved["network_digest"] = _network_digest(new_model(self.settings.recipe, self.dataset, 0).network)
         return self.settings.config() | resolved
 

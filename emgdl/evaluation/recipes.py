@@ -9,14 +9,14 @@ from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import StrPath
 from emgdl.core.options import resolve_options
 from emgdl.core.recipe import Recipe, read_recipe, recipe_from
-from emgdl.dsp.onsets import Segments
+from emgdl.dsp.onsets import OnsetWindows
 from emgdl.dsp.preprocessing import STEPS
 from emgdl.features.augmentations import AUGMENTATIONS
 from emgdl.features.base import REPRESENTATIONS
 from emgdl.features.joined import resolve_items
 from emgdl.features.reduction import REDUCTIONS
 from emgdl.features.scaling import SCALINGS
-from emgdl.models.own import is_own
+from emgdl.models.own import is_custom
 from emgdl.models.registry import MODELS
 from emgdl.pipeline.atlas import Atlas
 from emgdl.training.fit import TRAINERS
@@ -54,11 +54,11 @@ def _resolved(recipe: Recipe, name_or_path: StrPath) -> Recipe:
         if recipe.reduction is not None:
             parts["reduction"] = REDUCTIONS.resolve(recipe.reduction, "reduction")
         if recipe.onset is not None:
-            parts["onset"] = resolve_options(Segments, recipe.onset, "onset")
+            parts["onset"] = resolve_options(OnsetWindows, recipe.onset, "onset")
             require("context" not in parts["preprocessing"], "'onset' and a context do not go together. Remove one.")
             require(
                 recipe.offline or parts["onset"]["rest"] == "start",
-                "Finding the quietest stretch looks ahead. Set offline to true, or onset.rest to 'start'.",
+                "Finding the quietest segment looks ahead. Set offline to true, or onset.rest to 'start'.",
             )
         if (chosen := parts["representation"])["name"] == "features":
             items = resolve_items(chosen["names"], chosen["options"])
@@ -78,4 +78,4 @@ def _model(part: dict[str, Any]) -> dict[str, Any]:
             "model.class_path must be module.Class, with nothing beside it but a mapping of init_args.",
         )
         return {"name": part["class_path"], **part.get("init_args", {})}
-    return part if is_own(part) else MODELS.resolve(part, "model")
+    return part if is_custom(part) else MODELS.resolve(part, "model")

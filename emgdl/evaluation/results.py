@@ -30,7 +30,7 @@ _LIBRARIES = ("torch", "lightning", "numpy", "scipy", "scikit-learn")
 def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput], command: str) -> dict[str, Any]:
     """`plans` has each fold's own, which is not the run's if a sweep chose it."""
     settings, dataset = plan.settings, plan.dataset
-    windows = [own.dataset.window for own in plans.values()]
+    windows = [varied.dataset.window for varied in plans.values()]
     shapes = {(window.window_ms, window.step_ms, window.channels) for window in windows}
     subjects = {entry.subject for entry in dataset.entries}
     protocol = find_protocol(settings.protocol)
@@ -40,7 +40,7 @@ def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput]
         "leaks on purpose": protocol.leaks,
         "the same patients on both sides": both_sides,
         "subjects unknown: the same may be on both sides": dataset.window.is_row and subjects == {NO_SUBJECT},
-        "offline: uses later samples": any(own.settings.recipe.offline for own in plans.values()),
+        "offline: uses later samples": any(varied.settings.recipe.offline for varied in plans.values()),
         "each fold chose its own window or channels": len(shapes) > 1,
         f"only {len(plan.folds)} of {plan.fold_count} folds": len(plan.folds) < plan.fold_count,
     }
@@ -81,9 +81,9 @@ def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput]
                 "name": fold.name,
                 "recordings": {part: len(getattr(fold, part)) for part in PARTS},
                 "trains_on_validation": trains_on_validation(plans[index].settings.recipe, fold),
-                "training_s": outputs[index].facts["training_s"],
-                "curves": outputs[index].facts["curves"],
-                "network": outputs[index].facts.get("network", {}),
+                "training_s": outputs[index].record["training_s"],
+                "curves": outputs[index].record["curves"],
+                "network": outputs[index].record.get("network", {}),
             }
             | ({"choice": outputs[index].choice["candidate"]} if outputs[index].choice else {})
             for index, fold in plan.folds.items()
@@ -92,10 +92,10 @@ def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput]
 
 
 def _scores(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput], level: str) -> dict[str, Any]:
-    tests = {index: own.folds[index].windows(own.stores.everything, "test") for index, own in plans.items()}
+    tests = {index: varied.folds[index].windows(varied.caches.everything, "test") for index, varied in plans.items()}
     if plan.dataset.targets:
         return regression_scores(
-            [(tests[at], outputs[at].probabilities[level], outputs[at].facts["training_mean"]) for at in tests]
+            [(tests[at], outputs[at].probabilities[level], outputs[at].record["training_mean"]) for at in tests]
         )
     dataset, scored = plan.dataset, by_subject([(tests[at], outputs[at].probabilities[level]) for at in tests])
     steps = defaultdict(list)
@@ -103,11 +103,14 @@ def _scores(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput], 
         for subject in set(test.field("subject")):
             steps[subject].append(test.dataset.window.step_ms)
     rest = None if dataset.rest is None else dataset.classes.index(dataset.rest)
-    facts = {plan.folds[index].name: output.facts["levels"][level] for index, output in outputs.items()}
-    rows = {subject: subject_scores(own, rest, mean_over_subjects(steps[subject])) for subject, own in scored.items()}
+    record = {plan.folds[index].name: output.record["levels"][level] for index, output in outputs.items()}
+    rows = {
+        subject: subject_scores(windows, rest, mean_over_subjects(steps[subject]))
+        for subject, windows in scored.items()
+    }
     for subject, row in rows.items():
         row["subject_accuracy"] = scored[subject].as_one().accuracy if dataset.label_per_subject else None
-        noisy = mean_over_subjects([fold["noise"].get(subject) for fold in facts.values()])
+        noisy = mean_over_subjects([fold["noise"].get(subject) for fold in record.values()])
         row["noise"] = [{"snr_db": snr, "accuracy": value} for snr, value in zip(SNRS_DB, noisy or (), strict=False)]
     worst = min(rows, key=lambda subject: rows[subject]["accuracy"])
     spread, interval = spread_and_interval([row["accuracy"] for row in rows.values()])
@@ -117,10 +120,10 @@ def _scores(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput], 
         "accuracy_std": spread,
         "accuracy_ci95": interval,
         "worst_subject": {"subject": worst, "accuracy": rows[worst]["accuracy"]},
-        "calibration_seconds": mean_over_subjects([fold["seconds"] for fold in facts.values()]),
-        "calibration_notes": {name: fold["note"] for name, fold in facts.items() if fold["note"]},
-        "kept_uncalibrated": [name for name, fold in facts.items() if fold["note"] and not fold["calibrated"]],
-        "confusion": np.sum([own.confusion() for own in scored.values()], axis=0).tolist(),
+        "calibration_seconds": mean_over_subjects([fold["seconds"] for fold in record.values()]),
+        "calibration_notes": {name: fold["note"] for name, fold in record.items() if fold["note"]},
+        "kept_uncalibrated": [name for name, fold in record.items() if fold["note"] and not fold["calibrated"]],
+        "confusion": np.sum([windows.confusion() for windows in scored.values()], axis=0).tolist(),
         "diagnosis": diagnosis_scores(scored, dataset.classes) if dataset.label_per_subject else None,
         "subjects": [{"subject": subject, **row} for subject, row in rows.items()],
     }
@@ -140,7 +143,7 @@ def by_subject(predictions: Sequence[tuple[WindowSet, np.ndarray]]) -> dict[str,
 def write_predictions(path: Path, plans: dict[int, Plan], outputs: dict[int, FoldOutput]) -> None:
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         for index, plan in plans.items():
-            test = plan.folds[index].windows(plan.stores.everything, "test")
+            test = plan.folds[index].windows(plan.caches.everything, "test")
             windows = {
                 "subject": test.field("subject"),
                 "session": test.field("session"),

@@ -10,19 +10,19 @@ from emgdl.core.errors import some, warn
 from emgdl.core.files import DAMAGE, locked, read_json, remove, write_json
 from emgdl.evaluation.fold_run import FoldOutput, fold_folder, is_whole, read_fold
 from emgdl.evaluation.folder import claim, identity
+from emgdl.evaluation.handle import RunHandle
 from emgdl.evaluation.launching import Launch, complete
-from emgdl.evaluation.order import Order
 from emgdl.evaluation.plan import Plan
 from emgdl.evaluation.results import summarise, write_predictions
-from emgdl.evaluation.sweeps.trials import check_sweep, sweep_tasks
-from emgdl.evaluation.tasks import Task
+from emgdl.evaluation.sweeps.trials import check_sweep, sweep_items
+from emgdl.evaluation.tasks import WorkItem
 from emgdl.evaluation.tracking import Tracking
 from emgdl.pipeline.model import descriptor_of
 
 
 @dataclass(frozen=True)
 class Request:
-    """What `status` needs to know of the latest command: its words, its W&B project, and each task's needs."""
+    """What `status` needs to know of the latest command: its words, its W&B project, and each item's needs."""
 
     command: str = "# config.yaml has the settings."
     wandb: str | None = None
@@ -39,8 +39,8 @@ class Request:
         return None if self.wandb is None else Tracking.of(self.wandb, folder, identity(config))
 
 
-def _fold_tasks(order: Order) -> list[Task]:
-    return [Task(fold_folder(Path(), index).name, partial(order.run_fold, index)) for index in order.plan.folds]
+def _fold_items(handle: RunHandle) -> list[WorkItem]:
+    return [WorkItem(fold_folder(Path(), index).name, partial(handle.run_fold, index)) for index in handle.plan.folds]
 
 
 def run_plan(plan: Plan, folder: Path, launch: Launch, request: Request) -> None:
@@ -51,20 +51,20 @@ def run_plan(plan: Plan, folder: Path, launch: Launch, request: Request) -> None
     claim(folder, plan)
     print(f"emgdl: data: {plan.dataset.summary()}", file=sys.stderr)
     with locked(folder / ".lock"):
-        order = Order(plan, folder, request.tracking(folder, plan.config))
+        handle = RunHandle(plan, folder, request.tracking(folder, plan.config))
         _discard_damaged(plan, folder)
-        tasks = sweep_tasks(order) if sweeps else _fold_tasks(order)
-        needs = {task.output: list(task.needs) for task in tasks if task.needs}
+        items = sweep_items(handle) if sweeps else _fold_items(handle)
+        needs = {item.output: list(item.needs) for item in items if item.needs}
         write_json(folder / "logs" / "request.json", asdict(request) | {"needs": needs})
-    if launch.profile is None and not sweeps and not all(order.book.is_done(t.output) for t in tasks):
+    if launch.profile is None and not sweeps and not all(handle.logs.is_done(t.output) for t in items):
         # Opened before the folds start, so that they show their own progress and the workers find them ready.
         recipe = plan.settings.recipe
         for part in [
             recipe.representation,
             *([] if recipe.atlas is None or plan.dataset.targets else [descriptor_of(recipe)]),
         ]:
-            plan.stores[part]
-    complete(order.book, tasks, launch, "Folds" if len(tasks) == len(plan.folds) else "Trials and folds")
+            plan.caches[part]
+    complete(handle.logs, items, launch, "Folds" if len(items) == len(plan.folds) else "Trials and folds")
 
 
 def merge(plan: Plan, folder: Path, command: str) -> tuple[dict[str, Any], dict[int, FoldOutput]]:

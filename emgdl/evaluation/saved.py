@@ -74,7 +74,7 @@ def caveats_of(saved: Saved, model: EMGModel, dataset: Dataset, folds: list[Fold
 
 def _members(model: EMGModel, spec: DataSpec, name: str) -> list[str]:
     """The trained classes that one of the data's stands for: those that --classes merged into it, or its namesake."""
-    known = {_plain(own): members for own, members in model.class_groups.items()}
+    known = {_plain(known_name): members for known_name, members in model.class_groups.items()}
     merged = next((item.partition("=")[2] for item in spec.classes or [] if item.partition("=")[0].strip() == name), "")
     for names in (merged.split("+"), [name]):
         if all(_plain(one) in known for one in names):

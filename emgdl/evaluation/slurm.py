@@ -1,4 +1,4 @@
-"""Sends tasks to Slurm as one job array. It asks only `squeue` and the run's files, so it needs no accounting."""
+"""Sends items to Slurm as one job array. It asks only `squeue` and the run's files, so it needs no accounting."""
 
 import io
 import os
@@ -15,9 +15,9 @@ from typing import Any
 from emgdl.core.errors import EmgdlError, require, unknown
 from emgdl.core.extras import import_extra
 from emgdl.core.files import DAMAGE, StrPath, find_yaml, read_json, read_yaml, write_json
-from emgdl.evaluation.tasks import Logbook, Task
+from emgdl.evaluation.tasks import RunLogs, WorkItem
 
-_OWN_KEYS = ("description", "array_size")
+_EMGDL_KEYS = ("description", "array_size")
 # The job's name tells it from another with the same number, and `status` must know where its output is.
 _RESERVED_KEYS = ("job_name", "stderr_to_stdout", "use_srun")
 _ENDED = ("BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL", "OUT_OF_MEMORY", "TIMEOUT")
@@ -25,7 +25,7 @@ _ENDED = ("BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAI
 
 @dataclass(frozen=True)
 class Profile:
-    """`parameters` are those of submitit's SlurmExecutor. With more tasks than `array_size`, a job takes several."""
+    """`parameters` are those of submitit's SlurmExecutor. With more items than `array_size`, a job takes several."""
 
     path: Path
     parameters: dict[str, Any]
@@ -33,18 +33,18 @@ class Profile:
 
 
 @dataclass(frozen=True)
-class Job:
+class SlurmJob:
     id: str
     name: str
 
-    def log(self, book: Logbook) -> Path:
-        return book.folder / "slurm" / f"{self.id}_0_log.out"
+    def log(self, logs: RunLogs) -> Path:
+        return logs.folder / "slurm" / f"{self.id}_0_log.out"
 
 
 def load_profile(name_or_path: StrPath) -> Profile:
     path = find_yaml(name_or_path, "slurm", "Slurm profile")
     submitit, settings = import_extra("submitit", "cluster", "--slurm"), read_yaml(path)
-    known = sorted({*submitit.SlurmExecutor._valid_parameters(), *_OWN_KEYS}.difference(_RESERVED_KEYS))
+    known = sorted({*submitit.SlurmExecutor._valid_parameters(), *_EMGDL_KEYS}.difference(_RESERVED_KEYS))
     for key in settings:
         if key not in known:
             raise EmgdlError(f"{path}: {unknown('key', key, known)}")
@@ -64,49 +64,49 @@ def load_profile(name_or_path: StrPath) -> Profile:
         "--slurm needs sbatch, srun and squeue, which are not all on the PATH. Run this on a cluster's login node, "
         "or use --jobs on this machine.",
     )
-    parameters = {key: value for key, value in settings.items() if key not in _OWN_KEYS}
+    parameters = {key: value for key, value in settings.items() if key not in _EMGDL_KEYS}
     return Profile(path, parameters, settings.get("array_size", 1000))
 
 
-def submit(book: Logbook, tasks: Sequence[Task], profile: Profile) -> None:
-    """A task with needs has no job of its own: the job that meets the last of them goes on with it."""
+def submit(logs: RunLogs, items: Sequence[WorkItem], profile: Profile) -> None:
+    """An item with needs has no job of its own: the job that meets the last of them goes on with it."""
     submitit = import_extra("submitit", "cluster", "--slurm")
-    ready, later = ([task for task in tasks if book.is_ready(task) == wanted] for wanted in (True, False))
+    ready, later = ([item for item in items if logs.is_ready(item) == wanted] for wanted in (True, False))
     count = min(len(ready), profile.array_size)
     if not count:
         return
     shares = [ready[at * len(ready) // count : (at + 1) * len(ready) // count] for at in range(count)]
     name = f"emgdl-{uuid.uuid4().hex[:8]}"
-    executor = submitit.SlurmExecutor(book.folder / "slurm")
+    executor = submitit.SlurmExecutor(logs.folder / "slurm")
     executor.update_parameters(**_parameters(profile), job_name=name, stderr_to_stdout=True)
     try:
         with redirect_stderr(io.StringIO()):  # Submitit prints what it also raises.
-            submitted = executor.submit_array([_Share(book, share + _followers(share, later)) for share in shares])
+            submitted = executor.submit_array([_Share(logs, share + _followers(share, later)) for share in shares])
     except (submitit.core.utils.FailedJobError, submitit.core.utils.FailedSubmissionError) as error:
         cause = " ".join(str(error).split())
         raise EmgdlError(f"Slurm refused the jobs ({cause}). Copy {profile.path}, and fit it to the cluster.") from None
-    jobs = jobs_of(book)
+    jobs = jobs_of(logs)
     for share, job in zip(shares, submitted, strict=True):
-        jobs |= {task.output: Job(job.job_id, name) for task in share}
-    write_json(book.folder / "slurm.json", {output: asdict(job) for output, job in jobs.items()})
+        jobs |= {item.output: SlurmJob(job.job_id, name) for item in share}
+    write_json(logs.folder / "slurm.json", {output: asdict(job) for output, job in jobs.items()})
 
 
-def jobs_of(book: Logbook) -> dict[str, Job]:
-    """The latest job of each task that ever had one."""
+def jobs_of(logs: RunLogs) -> dict[str, SlurmJob]:
+    """The latest job of each item that ever had one."""
     try:
-        return {output: Job(**job) for output, job in read_json(book.folder / "slurm.json").items()}
+        return {output: SlurmJob(**job) for output, job in read_json(logs.folder / "slurm.json").items()}
     except DAMAGE:
         return {}
 
 
-def forget_jobs(book: Logbook, outputs: Sequence[str]) -> None:
-    jobs = jobs_of(book)
+def forget_jobs(logs: RunLogs, outputs: Sequence[str]) -> None:
+    jobs = jobs_of(logs)
     if jobs.keys() & outputs:
         kept = {output: asdict(job) for output, job in jobs.items() if output not in outputs}
-        write_json(book.folder / "slurm.json", kept)
+        write_json(logs.folder / "slurm.json", kept)
 
 
-def queue(jobs: Sequence[Job]) -> dict[Job, tuple[str, str]] | None:
+def queue(jobs: Sequence[SlurmJob]) -> dict[SlurmJob, tuple[str, str]] | None:
     """The state and the reason for it of those jobs that have not ended; None if Slurm does not answer."""
     if not jobs:
         return {}
@@ -117,7 +117,7 @@ def queue(jobs: Sequence[Job]) -> dict[Job, tuple[str, str]] | None:
     except (OSError, subprocess.SubprocessError):
         return None
     rows = [line.strip().split("|") for line in answer.stdout.splitlines()]
-    return {Job(*row[:2]): (row[2], row[3]) for row in rows if len(row) == 4 and row[2] not in _ENDED}
+    return {SlurmJob(*row[:2]): (row[2], row[3]) for row in rows if len(row) == 4 and row[2] not in _ENDED}
 
 
 def _unfiltered() -> dict[str, str]:
@@ -140,22 +140,22 @@ def _parameters(profile: Profile) -> dict[str, Any]:
     }
 
 
-def _followers(share: Sequence[Task], later: Sequence[Task]) -> list[Task]:
-    outputs = {task.output for task in share}
-    return [task for task in later if outputs.intersection(task.needs)]
+def _followers(share: Sequence[WorkItem], later: Sequence[WorkItem]) -> list[WorkItem]:
+    outputs = {item.output for item in share}
+    return [item for item in later if outputs.intersection(item.needs)]
 
 
 @dataclass(frozen=True)
 class _Share:
     """What one job of the array does."""
 
-    book: Logbook
-    tasks: list[Task]
+    logs: RunLogs
+    items: list[WorkItem]
 
     def __call__(self) -> None:
         # Submitit ignores SIGTERM, which would keep a cancelled or requeued job going until Slurm kills it.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        records = [self.book.attempt(task) for task in self.tasks if self.book.is_ready(task)]
+        records = [self.logs.attempt(item) for item in self.items if self.logs.is_ready(item)]
         if failed := [record.note for record in records if record.state == "failed"]:
             raise EmgdlError(failed[0])
 

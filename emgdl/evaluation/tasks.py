@@ -13,7 +13,7 @@ from emgdl.core.files import DAMAGE, is_locked, locked, read_json, remove, remov
 
 
 @dataclass(frozen=True)
-class Task:
+class WorkItem:
     """It is done when `output`, a path below the run folder, exists. It can start when those in `needs` do."""
 
     output: str
@@ -35,8 +35,8 @@ def name_of(output: str) -> str:
 
 
 @dataclass(frozen=True)
-class Logbook:
-    """The logs, records and locks of a run's tasks, each found by its task's output."""
+class RunLogs:
+    """The logs, records and locks of a run's items, each found by its item's output."""
 
     run: Path
 
@@ -48,14 +48,14 @@ class Logbook:
         return self.folder / f"{name_of(output)}.log"
 
     def scratch(self, output: str) -> Path:
-        """A folder for the task's checkpoint, which goes when the task is done."""
+        """A folder for the item's checkpoint, which goes when the item is done."""
         return self.run / "checkpoints" / name_of(output)
 
     def is_done(self, output: str) -> bool:
         return (self.run / output).exists()
 
-    def is_ready(self, task: Task) -> bool:
-        return all(map(self.is_done, task.needs))
+    def is_ready(self, item: WorkItem) -> bool:
+        return all(map(self.is_done, item.needs))
 
     def is_running(self, output: str) -> bool:
         return is_locked(self._state(output, ".lock"))
@@ -75,7 +75,7 @@ class Logbook:
         return record
 
     def forget(self, output: str) -> None:
-        """Makes a task that failed or was stopped a waiting one again."""
+        """Makes an item that failed or was stopped a waiting one again."""
         if not self.is_running(output):
             remove(self._state(output, ".json"))
 
@@ -83,22 +83,22 @@ class Logbook:
         with suppress(OSError), self.log(output).open("a", encoding="utf-8") as log:
             log.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {text.rstrip()}\n")
 
-    def attempt(self, task: Task) -> Record:
-        """Runs a task unless it is done, waiting for any other process that has taken it. A failure is returned."""
+    def attempt(self, item: WorkItem) -> Record:
+        """Runs an item unless it is done, waiting for any other process that has taken it. A failure is returned."""
         try:
-            with locked(self._state(task.output, ".lock")):
-                return Record("done") if self.is_done(task.output) else self.keep(task.output, self._run(task))
+            with locked(self._state(item.output, ".lock")):
+                return Record("done") if self.is_done(item.output) else self.keep(item.output, self._run(item))
         except OSError as error:
             return Record("failed", _cause(error))
 
-    def _run(self, task: Task) -> Record:
-        output = task.output
+    def _run(self, item: WorkItem) -> Record:
+        output = item.output
         self.keep(output, Record("running"))
         self.write(output, "started")
         try:
             with self._warnings_of(output) as heard:
                 remove_partial(self.run / output)
-                task.run()
+                item.run()
         except KeyboardInterrupt:
             self.write(output, "interrupted")
             remove(self._state(output, ".json"))

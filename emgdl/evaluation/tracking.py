@@ -46,14 +46,14 @@ class FoldRun:
                 self._run.log({key: value for key, value in row.items() if key != "step"}, int(row["step"]), True)
 
     def add_result(self, output: FoldOutput) -> None:
-        for row in output.facts["curves"][self._rows :]:
+        for row in output.record["curves"][self._rows :]:
             self.add_row(row)
         if self._run is not None:
             with suppress(Exception):
-                levels = output.facts["levels"].items()
-                scores = {f"test/{name}/{key}": own[key] for name, own in levels for key in own.keys() & METRICS}
+                levels = output.record["levels"].items()
+                scores = {f"test/{name}/{key}": level[key] for name, level in levels for key in level.keys() & METRICS}
                 chosen = {f"choice/{key}": value for key, value in output.choice.get("candidate", {}).items()}
-                self._run.summary.update({"training_s": output.facts["training_s"], **scores, **chosen})
+                self._run.summary.update({"training_s": output.record["training_s"], **scores, **chosen})
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Tracking:
         """Logs the folds that were finished without W&B, and the summary; each of them once."""
         for index, output in outputs.items():
             if not self._receipt(f"fold-{index}").exists():
-                with self.fold(index, output.facts["name"]) as run:
+                with self.fold(index, output.record["name"]) as run:
                     run.add_result(output)
         if self._receipt("summary").exists():
             return

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from emgdl.core.errors import require, some, unknown
 from emgdl.core.recipe import Recipe
+from emgdl.data.cache import FeatureCaches
 from emgdl.data.dataset import Dataset
 from emgdl.data.prepare import dataset_for
 from emgdl.data.spec import DataSpec
 from emgdl.data.splits import PARTS, Fold, make_folds
-from emgdl.data.store import Stores
 from emgdl.data.windowset import WindowSet
 
 _MOST_KEPT = 3
@@ -18,19 +18,19 @@ _MOST_KEPT = 3
 class Variations:
     """Keeps the last few, because one trial after another tends to need the same windows."""
 
-    def __init__(self, spec: DataSpec, recipe: Recipe, stores: Stores) -> None:
-        self._spec, self._base = spec, stores.everything.dataset
-        self._kept = {_key(recipe, None): stores}
+    def __init__(self, spec: DataSpec, recipe: Recipe, caches: FeatureCaches) -> None:
+        self._spec, self._base = spec, caches.everything.dataset
+        self._kept = {_key(recipe, None): caches}
 
-    def stores(self, recipe: Recipe, channels: list[str] | None) -> Stores:
+    def caches(self, recipe: Recipe, channels: list[str] | None) -> FeatureCaches:
         key = _key(recipe, channels)
-        stores = self._kept.pop(key, None) or Stores(WindowSet.of(self._dataset(recipe, channels)))
-        self._kept = dict([*self._kept.items(), (key, stores)][-_MOST_KEPT:])
-        return stores
+        caches = self._kept.pop(key, None) or FeatureCaches(WindowSet.of(self._dataset(recipe, channels)))
+        self._kept = dict([*self._kept.items(), (key, caches)][-_MOST_KEPT:])
+        return caches
 
     def _dataset(self, recipe: Recipe, channels: list[str] | None) -> Dataset:
         if channels is not None:
-            return _with_channels(self.stores(recipe, None).everything.dataset, channels)
+            return _with_channels(self.caches(recipe, None).everything.dataset, channels)
         dataset = dataset_for(self._spec, recipe)
         # Scores on other recordings could not be compared, and the splits would no longer be those of the run.
         lost = [entry.name for entry in self._base.entries if entry.name in dataset.dropped]

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from emgdl.core.errors import EmgdlError
-from emgdl.core.options import Amount, Share
+from emgdl.core.options import NonNegativeFloat, UnitInterval
 from emgdl.core.registry import Registry
 from emgdl.features.base import Representation
 from emgdl.features.history import History
@@ -26,7 +26,7 @@ AUGMENTATIONS = Registry(
 
 
 class Augmentation(nn.Module):
-    """Built from the representation and the number of wearings that the training part has seen.
+    """Built from the representation and the number of donnings that the training part has seen.
 
     One that is `on_signal` changes the windows, so the representation is computed for every batch. The others change
     the representation, which can then be computed once.
@@ -36,15 +36,17 @@ class Augmentation(nn.Module):
 
 
 class Rotation(Augmentation):
-    """Turns a ring by a normal number of electrodes. With no `sigma`, the more wearings there are, the less."""
+    """Turns a ring by a normal number of electrodes. With no `sigma`, the more donnings there are, the less."""
 
     on_signal = False
 
-    def __init__(self, representation: Representation, wearings: float, *, sigma: Amount | None = None) -> None:
+    def __init__(
+        self, representation: Representation, donnings: float, *, sigma: NonNegativeFloat | None = None
+    ) -> None:
         super().__init__()
         representation.check_movable("augmentation.rotation")
         self.representation = representation
-        self.sigma = placement_spread(representation.window.channels, wearings) * 2 / 3 if sigma is None else sigma
+        self.sigma = placement_spread(representation.window.channels, donnings) * 2 / 3 if sigma is None else sigma
 
     def forward(self, x: Tensor) -> Tensor:
         if not self.representation.window.ring:
@@ -56,7 +58,12 @@ class Gain(Augmentation):
     """Log-normal gains: the spreads are of the log amplitude, per channel and for all channels at once."""
 
     def __init__(
-        self, representation: Representation, wearings: float, *, channel: Amount = 0.15, overall: Amount = 0.2
+        self,
+        representation: Representation,
+        donnings: float,
+        *,
+        channel: NonNegativeFloat = 0.15,
+        overall: NonNegativeFloat = 0.2,
     ) -> None:
         super().__init__()
         self.representation, self.channel, self.overall = representation, channel, overall
@@ -73,7 +80,7 @@ class Swing(Augmentation):
 
     on_signal = False
 
-    def __init__(self, representation: Representation, wearings: float, *, sigma: Amount = 0.3) -> None:
+    def __init__(self, representation: Representation, donnings: float, *, sigma: NonNegativeFloat = 0.3) -> None:
         super().__init__()
         if not isinstance(representation, History):
             raise EmgdlError("The augmentation 'swing' needs the representation 'history'. Set it to null.")
@@ -86,7 +93,7 @@ class Swing(Augmentation):
 class ChannelDropout(Augmentation):
     """Silences each channel with some `probability`, but never all of a window's."""
 
-    def __init__(self, representation: Representation, wearings: float, *, probability: Share = 0.1) -> None:
+    def __init__(self, representation: Representation, donnings: float, *, probability: UnitInterval = 0.1) -> None:
         super().__init__()
         self.probability = probability
 
@@ -98,7 +105,7 @@ class ChannelDropout(Augmentation):
 class Noise(Augmentation):
     """White noise, `snr_db` below the power of each window's channel."""
 
-    def __init__(self, representation: Representation, wearings: float, *, snr_db: float = 20.0) -> None:
+    def __init__(self, representation: Representation, donnings: float, *, snr_db: float = 20.0) -> None:
         super().__init__()
         self.ratio = 10 ** (-snr_db / 20)
 
@@ -109,7 +116,7 @@ class Noise(Augmentation):
 class TimeWarp(Augmentation):
     """Plays one half of a window up to `strength` faster and the other as much slower; its ends stay in place."""
 
-    def __init__(self, representation: Representation, wearings: float, *, strength: Share = 0.1) -> None:
+    def __init__(self, representation: Representation, donnings: float, *, strength: UnitInterval = 0.1) -> None:
         super().__init__()
         self.strength = strength
 
@@ -127,7 +134,7 @@ class _Mask(Augmentation):
 
     axis: str
 
-    def __init__(self, representation: Representation, wearings: float, *, share: Share = 0.2) -> None:
+    def __init__(self, representation: Representation, donnings: float, *, share: UnitInterval = 0.2) -> None:
         super().__init__()
         self.share = share
         self.on_signal = self.axis not in representation.axes or representation.logarithmic

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from emgdl.core.errors import require
-from emgdl.core.options import Count, Positive, Share, Whole
+from emgdl.core.options import NonNegativeInt, PositiveFloat, PositiveInt, UnitInterval
 from emgdl.core.recording import WindowSpec
 from emgdl.features.base import Representation, precise
 from emgdl.features.logarithm import matrix_log
@@ -40,12 +40,12 @@ class SpectralCovariance(Representation):
         self,
         window: WindowSpec,
         *,
-        bands: Count = 3,
-        spectrum_bands: Whole | None = None,
-        low_hz: Positive = 2.0,
-        high_hz: Positive = 1000.0,
-        shrinkage: Share = 0.05,
-        neighbours: Whole = 5,
+        bands: PositiveInt = 3,
+        spectrum_bands: NonNegativeInt | None = None,
+        low_hz: PositiveFloat = 2.0,
+        high_hz: PositiveFloat = 1000.0,
+        shrinkage: UnitInterval = 0.05,
+        neighbours: NonNegativeInt = 5,
         waveform: bool = True,
     ) -> None:
         from scipy.signal.windows import tukey

@@ -10,7 +10,7 @@ from scipy.fft import next_fast_len
 from torch import Tensor
 
 from emgdl.core.errors import EmgdlError, require
-from emgdl.core.options import Count, Positive
+from emgdl.core.options import PositiveFloat, PositiveInt
 from emgdl.core.recording import WindowSpec
 from emgdl.features.timefrequency import TimeFrequency, Values
 
@@ -21,7 +21,7 @@ _LONGEST_MATRIX = 320
 class CWT(TimeFrequency):
     """`scales` wavelets, even in log frequency from `low_hz` to `high_hz` (by default 450, or 0.45 of the rate).
 
-    Magnitudes are averaged into `frames` stretches; with none, each sample keeps its own. 'coefficients' are those
+    Magnitudes are averaged into `frames` bins; with none, each sample keeps its own. 'coefficients' are those
     of `pywt.cwt`, with their signs, for each sample.
     """
 
@@ -33,10 +33,10 @@ class CWT(TimeFrequency):
         window: WindowSpec,
         *,
         wavelet: str = "morl",
-        scales: Count = 16,
-        low_hz: Positive = 20.0,
-        high_hz: Positive | None = None,
-        frames: Count | None = 25,
+        scales: PositiveInt = 16,
+        low_hz: PositiveFloat = 20.0,
+        high_hz: PositiveFloat | None = None,
+        frames: PositiveInt | None = 25,
         values: Literal[Values, "coefficients"] = "magnitude",
     ) -> None:
         super().__init__(window, values)

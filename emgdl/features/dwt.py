@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from emgdl.core.errors import require, unknown
-from emgdl.core.options import Count
+from emgdl.core.options import PositiveInt
 from emgdl.core.recording import WindowSpec
 from emgdl.features.base import Representation
 from emgdl.features.operator import Operator
@@ -23,7 +23,7 @@ class DWT(Representation):
     follows_gain = True
 
     def __init__(
-        self, window: WindowSpec, *, wavelet: str = "sym4", levels: Count = 3, edges: str = "symmetric"
+        self, window: WindowSpec, *, wavelet: str = "sym4", levels: PositiveInt = 3, edges: str = "symmetric"
     ) -> None:
         super().__init__(window)
         self.transform = Cascade(window.length, wavelet, levels, edges)
@@ -39,7 +39,7 @@ class WaveletPackets(Representation):
     follows_gain = True
 
     def __init__(
-        self, window: WindowSpec, *, wavelet: str = "sym4", levels: Count = 3, edges: str = "symmetric"
+        self, window: WindowSpec, *, wavelet: str = "sym4", levels: PositiveInt = 3, edges: str = "symmetric"
     ) -> None:
         super().__init__(window)
         _check(wavelet, edges)

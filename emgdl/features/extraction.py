@@ -12,7 +12,7 @@ from emgdl.core.errors import require
 from emgdl.core.names import Names, split_names
 from emgdl.core.progress import track
 from emgdl.core.recording import WindowSpec, numbered_channels
-from emgdl.core.registry import Part
+from emgdl.core.registry import ComponentConfig
 from emgdl.dsp.preprocessing import STEPS, Preprocessing, as_channels
 from emgdl.features.base import REPRESENTATIONS, Representation
 from emgdl.features.handmade.catalogue import USER_FEATURES
@@ -72,7 +72,7 @@ def representation(choice: Choice, rate: float, channels: int, window_ms: float 
     return REPRESENTATIONS.build(part, WindowSpec.from_ms(rate, channels, window_ms, window_ms))
 
 
-def part_of(choice: Choice) -> Part:
+def part_of(choice: Choice) -> ComponentConfig:
     if not isinstance(choice, Mapping):
         choice = (
             {"name": choice} if choice in list(REPRESENTATIONS) else {"name": "features", "names": split_names(choice)}
@@ -121,11 +121,11 @@ def _refuse_unfitted(lacks_threshold: bool) -> None:
     require(not lacks_threshold, "There is no training data here to set WAMP's threshold. Give one, as in 'wamp:5'.")
 
 
-def _features_part(names: Names, options: Options, demean: bool) -> Part:
+def _features_part(names: Names, options: Options, demean: bool) -> ComponentConfig:
     return {"name": "features", "names": split_names(names), "options": options and dict(options), "demean": demean}
 
 
-def _module(part: Part, window: WindowSpec) -> tuple[Representation, bool]:
+def _module(part: ComponentConfig, window: WindowSpec) -> tuple[Representation, bool]:
     """Modules are kept, because building one costs more than the features of a short recording."""
     return _built(json.dumps(part, default=lambda value: value.tolist()), window, *USER_FEATURES.values())
 

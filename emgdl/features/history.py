@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from emgdl.core.errors import require
-from emgdl.core.options import Positive
+from emgdl.core.options import PositiveFloat
 from emgdl.core.recording import WindowSpec
 from emgdl.features.base import Representation, precise
 
@@ -30,9 +30,9 @@ class History(Representation):
         self,
         window: WindowSpec,
         *,
-        frame_ms: Positive = 25.0,
-        times_ms: list[Positive] | None = None,
-        unrest_ms: list[Positive] | None = None,
+        frame_ms: PositiveFloat = 25.0,
+        times_ms: list[PositiveFloat] | None = None,
+        unrest_ms: list[PositiveFloat] | None = None,
     ) -> None:
         super().__init__(window)
         self.times_ms = sorted(times_ms or [30, 80, 200, 500, 1200, 3000, 6000])

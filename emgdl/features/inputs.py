@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import torch
 from torch import Tensor, nn
 
-from emgdl.core.registry import Part
+from emgdl.core.registry import ComponentConfig
 from emgdl.features.base import Representation
 from emgdl.features.reduction import REDUCTIONS, Reduction
 from emgdl.features.scaling import SCALINGS
@@ -19,7 +19,11 @@ class Inputs(nn.Module):
     """A representation -> batch x `shape`."""
 
     def __init__(
-        self, representation: Representation, classes: int, reduction: Part | None, scaling: Part | None = None
+        self,
+        representation: Representation,
+        classes: int,
+        reduction: ComponentConfig | None,
+        scaling: ComponentConfig | None = None,
     ) -> None:
         super().__init__()
         self.shape = representation.output_shape()

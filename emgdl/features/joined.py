@@ -15,7 +15,7 @@ from emgdl.core.errors import require, unknown
 from emgdl.core.names import split_names
 from emgdl.core.options import resolve_options
 from emgdl.core.recording import WindowSpec
-from emgdl.core.registry import Part
+from emgdl.core.registry import ComponentConfig
 from emgdl.features.base import REPRESENTATIONS, Representation, precise
 from emgdl.features.handmade.catalogue import FEATURES, GROUPS, OF_PAIRS, USER_FEATURES
 from emgdl.features.handmade.frames import Frames
@@ -146,13 +146,13 @@ def resolve_items(names: str | list[str], options: Mapping[str, Any] | None) -> 
     return items
 
 
-def unfitted(part: Part) -> list[str]:
+def unfitted(part: ComponentConfig) -> list[str]:
     """The names in a representation that still need a threshold from data."""
     items = resolve_items(part["names"], part["options"]) if part["name"] == "features" else {}
     return [item for item, chosen in items.items() if kind_of(item) == "wamp" and chosen["threshold"] is None]
 
 
-def fitted(part: Part, window: WindowSpec, rms: Iterable[Tensor]) -> Part:
+def fitted(part: ComponentConfig, window: WindowSpec, rms: Iterable[Tensor]) -> ComponentConfig:
     """`part` with WAMP's threshold set to the noise level. `rms` gives batches of windows x channels x 1, on demand."""
     if not (items := unfitted(part)):
         return part
@@ -168,5 +168,5 @@ def fitted(part: Part, window: WindowSpec, rms: Iterable[Tensor]) -> Part:
     }
 
 
-def rms_part(part: Part) -> Part:
+def rms_part(part: ComponentConfig) -> ComponentConfig:
     return {"name": "features", "names": ["rms"], "options": None, "demean": part.get("demean", False)}

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from emgdl.core.errors import require
-from emgdl.core.options import Count, Share
-from emgdl.core.registry import Part, Registry
+from emgdl.core.options import PositiveInt, UnitInterval
+from emgdl.core.registry import ComponentConfig, Registry
 
 REDUCTIONS = Registry(
     "reduction", {"pca": "emgdl.features.reduction:PCA", "lda": "emgdl.features.reduction:Discriminants"}
@@ -40,7 +40,7 @@ class Reduction(nn.Module):
 class PCA(Reduction):
     """The principal components, scaled together so that their mean variance is 1."""
 
-    def __init__(self, input_shape: tuple[int, ...], classes: int, *, components: Count = 10) -> None:
+    def __init__(self, input_shape: tuple[int, ...], classes: int, *, components: PositiveInt = 10) -> None:
         super().__init__(input_shape, components)
 
     def fit(self, x: Tensor, labels: Tensor) -> None:
@@ -56,7 +56,12 @@ class Discriminants(Reduction):
     """Fisher's discriminant axes, on which each class has a variance of 1; at most, and by default, classes - 1."""
 
     def __init__(
-        self, input_shape: tuple[int, ...], classes: int, *, components: Count | None = None, shrinkage: Share = 0.01
+        self,
+        input_shape: tuple[int, ...],
+        classes: int,
+        *,
+        components: PositiveInt | None = None,
+        shrinkage: UnitInterval = 0.01,
     ) -> None:
         most = min(classes - 1, math.prod(input_shape))
         require((components or most) <= most, f"There are only {most} discriminants here. Lower reduction.components.")
@@ -73,7 +78,7 @@ class Discriminants(Reduction):
         self.axes.copy_(torch.tensor(found.scalings_[:, : self.components].copy()))
 
 
-def check_reduction(reduction: Part | None, for_signal: bool) -> None:
+def check_reduction(reduction: ComponentConfig | None, for_signal: bool) -> None:
     require(
         not for_signal or (reduction or {}).get("name") != "lda",
         "The reduction 'lda' needs classes, and this target is a signal. Set reduction.name to 'pca'.",

@@ -23,9 +23,9 @@ def all_poses(channels: int, step: float) -> list[Pose]:
     return [Pose(shift, mirrored) for mirrored in (False, True) for shift in shifts]
 
 
-def placement_spread(channels: int, wearings: float) -> float:
-    """How far, in electrodes, the next wearing may lie from those seen: a kernel width that shrinks as they add up."""
-    return 0.9 * min(1.0, channels / 8) / wearings ** (1 / 3)
+def placement_spread(channels: int, donnings: float) -> float:
+    """How far, in electrodes, the next donning may lie from those seen: a kernel width that shrinks as they add up."""
+    return 0.9 * min(1.0, channels / 8) / donnings ** (1 / 3)
 
 
 def turn(x: Tensor, shift: Tensor) -> Tensor:

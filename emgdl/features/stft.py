@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from emgdl.core.errors import EmgdlError, require
-from emgdl.core.options import Count, Positive
+from emgdl.core.options import PositiveFloat, PositiveInt
 from emgdl.core.recording import WindowSpec
 from emgdl.features.timefrequency import TimeFrequency, Values
 
@@ -29,12 +29,12 @@ class STFT(TimeFrequency):
         self,
         window: WindowSpec,
         *,
-        frame_ms: Positive = 64.0,
-        hop_ms: Positive | None = None,
+        frame_ms: PositiveFloat = 64.0,
+        hop_ms: PositiveFloat | None = None,
         taper: Literal["hann", "hamming", "blackman", "boxcar"] = "hann",
         values: Values = "magnitude",
-        bands: Count | None = None,
-        frames: Count | None = None,
+        bands: PositiveInt | None = None,
+        frames: PositiveInt | None = None,
     ) -> None:
         from scipy.signal import get_window
 
@@ -80,9 +80,9 @@ class STFT(TimeFrequency):
 
 
 def _averages(positions: Tensor, count: int) -> Tensor:
-    """Stretches x positions: the mean over each of `count` even stretches from 0 to 1 that holds any position."""
-    stretches = (positions * count + 1e-4).floor().clamp(max=count - 1).where(positions < 1 + 1e-6, -1)
-    members = (stretches == torch.arange(count)[:, None]).float()
+    """Stretches x positions: the mean over each of `count` even bins from 0 to 1 that holds any position."""
+    bins = (positions * count + 1e-4).floor().clamp(max=count - 1).where(positions < 1 + 1e-6, -1)
+    members = (bins == torch.arange(count)[:, None]).float()
     return nn.functional.normalize(members[members.any(1)], p=1, dim=1)
 
 

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from emgdl.core.errors import EmgdlError
-from emgdl.core.options import Count, Whole
+from emgdl.core.options import NonNegativeInt, PositiveInt
 from emgdl.io.limits import check_columns, check_values
 from emgdl.io.table import Column, Table
 
 
 def read_binary(
-    path: Path, *, channels: Count, dtype: str = "<i2", offset: Whole = 0, interleaved: bool = True
+    path: Path, *, channels: PositiveInt, dtype: str = "<i2", offset: NonNegativeInt = 0, interleaved: bool = True
 ) -> Table:
     """`dtype` is a NumPy type code; the default is little-endian int16. `offset` is the header's length in bytes."""
     try:

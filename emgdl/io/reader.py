@@ -9,7 +9,7 @@ from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names, split_names
 from emgdl.core.recording import Recording
-from emgdl.core.registry import Part
+from emgdl.core.registry import ComponentConfig
 from emgdl.io import bids
 from emgdl.io.choice import Wanted
 from emgdl.io.columns import interpret
@@ -45,7 +45,7 @@ def reader_settings(
     channels: Names | None = None,
     layout: str | None = None,
     target_column: Names | None = None,
-) -> Part:
+) -> ComponentConfig:
     """A format's checked options, with the `label_column`, EMG `columns` and `target_columns` that any takes."""
     given = {"name": "auto", **reader, **({} if layout is None else _binary_layout(layout))}
     label_column = given.get("label_column") if label_column is None else label_column
@@ -83,11 +83,11 @@ def read_table(path: Path, reader: Mapping[str, Any]) -> Table:
         return bids.with_sidecars(path, table)
 
 
-def _format_part(reader: Mapping[str, Any]) -> Part:
+def _format_part(reader: Mapping[str, Any]) -> ComponentConfig:
     return {key: value for key, value in reader.items() if key not in _FOR_EVERY_FORMAT}
 
 
-def _binary_layout(layout: str) -> Part:
+def _binary_layout(layout: str) -> ComponentConfig:
     found = re.fullmatch(r"(\d+),([<>=]?[a-z]\w*)(?:,(\d+))?", str(layout).replace(" ", ""))
     if found is None:
         raise EmgdlError(

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from emgdl.core.errors import require
-from emgdl.core.options import Count, Positive, Whole
+from emgdl.core.options import NonNegativeInt, PositiveFloat, PositiveInt
 from emgdl.models.coding import Coded, Coding, Outputs
 from emgdl.models.fitted import Batches, gathered, squared_distances
 from emgdl.models.fuzzy import TakagiSugeno
@@ -26,10 +26,10 @@ class ANFIS(Coded):
         input_shape: tuple[int, ...],
         classes: int,
         *,
-        radius: Positive = 0.5,
-        max_rules: Count = 30,
-        epochs: Whole = 4,
-        learning_rate: Positive = 0.02,
+        radius: PositiveFloat = 0.5,
+        max_rules: PositiveInt = 30,
+        epochs: NonNegativeInt = 4,
+        learning_rate: PositiveFloat = 0.02,
         outputs: Outputs = "classes",
     ) -> None:
         super().__init__()

@@ -4,9 +4,9 @@ from itertools import pairwise
 
 from torch import Tensor, nn
 
-from emgdl.core.options import Count, Share
+from emgdl.core.options import PositiveInt, UnitInterval
 from emgdl.models.activations import Activation, activation_layer
-from emgdl.models.layers import Front, RingConvolution
+from emgdl.models.layers import RingConvolution, Stem
 
 
 class CNN(nn.Module):
@@ -21,15 +21,15 @@ class CNN(nn.Module):
         classes: int,
         ring: bool,
         *,
-        widths: Count | list[Count] = 32,
-        hidden: Count = 128,
-        dropout: Share = 0.1,
+        widths: PositiveInt | list[PositiveInt] = 32,
+        hidden: PositiveInt = 128,
+        dropout: UnitInterval = 0.1,
         activation: Activation = "gelu",
-        filters: Count = 12,
-        frames: Count = 4,
+        filters: PositiveInt = 12,
+        frames: PositiveInt = 4,
     ) -> None:
         super().__init__()
-        self.front = Front(input_shape, ring, filters, frames)
+        self.front = Stem(input_shape, ring, filters, frames)
         features, channels, _ = self.front.shape
         maps = [features, *([widths] if isinstance(widths, int) else widths)]
         self.convolutions = nn.Sequential(*(RingConvolution(*sizes, ring, activation) for sizes in pairwise(maps)))

@@ -21,8 +21,8 @@ class SizedByFit(nn.Module):
             setattr(self, name, nn.Parameter(new) if isinstance(old, nn.Parameter) else new)
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *others: Any) -> None:
-        own = [name for name in (*self._buffers, *self._parameters) if prefix + name in state]
-        self.replace(**{name: state[prefix + name] for name in own})
+        names = [name for name in (*self._buffers, *self._parameters) if prefix + name in state]
+        self.replace(**{name: state[prefix + name] for name in names})
         super()._load_from_state_dict(state, prefix, *others)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from emgdl.core.options import Count
+from emgdl.core.options import PositiveInt
 from emgdl.models.fitted import Batches, SizedByFit, drawn_seed, gathered
 
 
@@ -55,7 +55,9 @@ class Trees(SizedByFit):
 class Forest(nn.Module):
     """`trees` trees, each leaf with at least `leaf` windows."""
 
-    def __init__(self, input_shape: tuple[int, ...], classes: int, *, trees: Count = 100, leaf: Count = 3) -> None:
+    def __init__(
+        self, input_shape: tuple[int, ...], classes: int, *, trees: PositiveInt = 100, leaf: PositiveInt = 3
+    ) -> None:
         super().__init__()
         self.classes, self.count, self.leaf = classes, trees, leaf
         self.trees = Trees(classes)

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from emgdl.core.options import Positive, Share, Whole
+from emgdl.core.options import NonNegativeInt, PositiveFloat, UnitInterval
 from emgdl.models.coding import Coded, Coding, Outputs
 from emgdl.models.fitted import Batches, gathered
 from emgdl.models.fuzzy import TakagiSugeno
@@ -24,10 +24,10 @@ class FTMC(Coded):
         input_shape: tuple[int, ...],
         classes: int,
         *,
-        beta: Share = 0.9,
-        slope: Positive = 2.0,
-        epochs: Whole = 4,
-        learning_rate: Positive = 0.02,
+        beta: UnitInterval = 0.9,
+        slope: PositiveFloat = 2.0,
+        epochs: NonNegativeInt = 4,
+        learning_rate: PositiveFloat = 0.02,
         outputs: Outputs = "classes",
     ) -> None:
         super().__init__()

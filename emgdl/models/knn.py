@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor, nn
 
-from emgdl.core.options import Count
+from emgdl.core.options import PositiveInt
 from emgdl.models.fitted import Batches, SizedByFit, gathered, squared_distances
 
 
@@ -15,7 +15,7 @@ class KNN(SizedByFit):
     inputs: Tensor
     labels: Tensor
 
-    def __init__(self, input_shape: tuple[int, ...], classes: int, *, neighbours: Count = 5) -> None:
+    def __init__(self, input_shape: tuple[int, ...], classes: int, *, neighbours: PositiveInt = 5) -> None:
         super().__init__()
         self.classes, self.neighbours = classes, neighbours
         self.register_buffer("inputs", torch.zeros(1, math.prod(input_shape)))

@@ -13,7 +13,7 @@ _MOST_FRAMES = 16
 _POWER_FLOOR = 1e-6
 
 
-class Front(nn.Module):
+class Stem(nn.Module):
     """Any input -> batch x features x channels x frames; `shape` is that without the batch.
 
     Channels x time goes through a learned filter bank. Channels x frequencies x frames is only thinned to at most 16
@@ -90,10 +90,10 @@ def as_sequence(x: Tensor) -> Tensor:
 
 
 def _mean_frames(x: Tensor, most: int) -> Tensor:
-    """The last axis averaged into at most so many stretches."""
+    """The last axis averaged into at most so many bins."""
     size = x.shape[-1]
     if size <= most:
         return x
-    stretches = torch.arange(size, device=x.device) * most // size
-    members = (stretches[:, None] == torch.arange(most, device=x.device)).to(x.dtype)
+    bins = torch.arange(size, device=x.device) * most // size
+    members = (bins[:, None] == torch.arange(most, device=x.device)).to(x.dtype)
     return x @ (members / members.sum(0))

@@ -6,14 +6,14 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor, nn
 
-from emgdl.core.options import Share
+from emgdl.core.options import UnitInterval
 from emgdl.models.fitted import Batches
 
 
 class LDA(nn.Module):
     """`shrinkage` pulls the pooled covariance toward its diagonal. For a signal it is ridge regression."""
 
-    def __init__(self, input_shape: tuple[int, ...], classes: int, *, shrinkage: Share = 0.0) -> None:
+    def __init__(self, input_shape: tuple[int, ...], classes: int, *, shrinkage: UnitInterval = 0.0) -> None:
         super().__init__()
         self.shrinkage = shrinkage
         self.head = nn.Linear(math.prod(input_shape), classes)

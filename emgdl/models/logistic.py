@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor, nn
 
-from emgdl.core.options import Positive
+from emgdl.core.options import PositiveFloat
 from emgdl.models.fitted import Batches, gathered
 
 _NEVER = -1e9
@@ -17,7 +17,7 @@ class Logistic(nn.Module):
     Every class weighs the same, because its share of the training data seldom says how common it is.
     """
 
-    def __init__(self, input_shape: tuple[int, ...], classes: int, *, penalty: Positive = 0.01) -> None:
+    def __init__(self, input_shape: tuple[int, ...], classes: int, *, penalty: PositiveFloat = 0.01) -> None:
         super().__init__()
         self.penalty = penalty
         self.head = nn.Linear(math.prod(input_shape), classes)

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from emgdl.core.options import Count, Positive, Share, Whole
+from emgdl.core.options import NonNegativeInt, PositiveFloat, PositiveInt, UnitInterval
 from emgdl.models.coding import best_sharpness
 from emgdl.models.fitted import Batches, drawn_seed, gathered, squared_distances
 
@@ -29,11 +29,11 @@ class LVQ(nn.Module):
         input_shape: tuple[int, ...],
         classes: int,
         *,
-        prototypes: Count = 8,
-        learning_rate: Positive = 0.05,
-        lvq1_epochs: Whole = 2,
-        lvq21_epochs: Whole = 2,
-        window: Share = 0.3,
+        prototypes: PositiveInt = 8,
+        learning_rate: PositiveFloat = 0.05,
+        lvq1_epochs: NonNegativeInt = 2,
+        lvq21_epochs: NonNegativeInt = 2,
+        window: UnitInterval = 0.3,
     ) -> None:
         super().__init__()
         self.learning_rate, self.epochs, self.window = learning_rate, (lvq1_epochs, lvq21_epochs), window

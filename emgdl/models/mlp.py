@@ -5,7 +5,7 @@ from typing import Literal
 
 from torch import Tensor, nn
 
-from emgdl.core.options import Count, Share
+from emgdl.core.options import PositiveInt, UnitInterval
 from emgdl.models.activations import Activation, activation_layer
 from emgdl.models.coding import Coded, Coding, Outputs
 
@@ -18,9 +18,9 @@ class MLP(Coded):
         input_shape: tuple[int, ...],
         classes: int,
         *,
-        hidden: Count | list[Count] = 128,
-        dropout: Share = 0.0,
-        input_dropout: Share = 0.0,
+        hidden: PositiveInt | list[PositiveInt] = 128,
+        dropout: UnitInterval = 0.0,
+        input_dropout: UnitInterval = 0.0,
         batch_norm: bool = False,
         activation: Activation = "gelu",
         outputs: Literal["logits", Outputs] = "logits",

@@ -19,8 +19,8 @@ class NetworkOutputs(nn.Module):
 
 def coding_of(network: nn.Module, classes: int) -> Coding:
     """The network's own coding; logits are fitted to 1 for the right class and -1 for the others."""
-    own = getattr(network, "coding", None)
-    return own if isinstance(own, Coding) else Coding(classes)
+    coding = getattr(network, "coding", None)
+    return coding if isinstance(coding, Coding) else Coding(classes)
 
 
 def trainable(module: nn.Module) -> dict[str, nn.Parameter]:

@@ -12,7 +12,7 @@ import torch
 from torch import nn
 
 from emgdl.core.errors import EmgdlError, require
-from emgdl.core.registry import Part
+from emgdl.core.registry import ComponentConfig
 
 Network = nn.Module | Callable[..., nn.Module]
 """A module, which is copied, or what makes one from `input_shape` and `classes`."""
@@ -20,7 +20,7 @@ Network = nn.Module | Callable[..., nn.Module]
 USER_NETWORKS: dict[str, Network] = {}
 
 
-def is_own(part: Part) -> bool:
+def is_custom(part: ComponentConfig) -> bool:
     return "." in str(part.get("name"))
 
 
@@ -60,7 +60,7 @@ def make_network(
     return network(input_shape, classes, **({"ring": ring} if "ring" in wanted else {}) | dict(options))
 
 
-def make_own_network(
+def make_custom_network(
     network: Network, name: str, input_shape: tuple[int, ...], classes: int, ring: bool, options: Mapping[str, Any]
 ) -> nn.Module:
     """The same, and tried on two inputs: that sizes any lazy layer, and shows a mismatch before any training."""

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor, nn
 
-from emgdl.core.options import Amount, Count, Positive
+from emgdl.core.options import NonNegativeFloat, PositiveFloat, PositiveInt
 from emgdl.models.coding import Coded, Coding, Outputs
 from emgdl.models.fitted import Batches, SizedByFit, gathered, least_squares, squared_distances
 
@@ -26,9 +26,9 @@ class RBF(Coded, SizedByFit):
         input_shape: tuple[int, ...],
         classes: int,
         *,
-        spread: Positive | None = None,
-        goal: Amount = 0.02,
-        max_units: Count = 100,
+        spread: PositiveFloat | None = None,
+        goal: NonNegativeFloat = 0.02,
+        max_units: PositiveInt = 100,
         outputs: Outputs = "classes",
     ) -> None:
         super().__init__()

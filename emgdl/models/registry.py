@@ -6,8 +6,8 @@ One with the argument `ring` is told whether the channels circle the limb.
 from torch import nn
 
 from emgdl.core.errors import EmgdlError
-from emgdl.core.registry import Part, Registry
-from emgdl.models.own import Network, is_own, make_network, make_own_network
+from emgdl.core.registry import ComponentConfig, Registry
+from emgdl.models.own import Network, is_custom, make_custom_network, make_network
 
 MODELS = Registry(
     "model",
@@ -32,15 +32,15 @@ MODELS = Registry(
 
 
 def build_network(
-    part: Part, input_shape: tuple[int, ...], classes: int, ring: bool, own: Network | None = None
+    part: ComponentConfig, input_shape: tuple[int, ...], classes: int, ring: bool, custom: Network | None = None
 ) -> nn.Module:
-    """The network of a recipe's `model`. If that names a user's own, `own` must be it."""
+    """The network of a recipe's `model`. If that names a user's own, `custom` must be it."""
     options = {key: value for key, value in part.items() if key != "name"}
-    if not is_own(part):
+    if not is_custom(part):
         return make_network(MODELS[part["name"]], input_shape, classes, ring, options)
-    if own is None:
+    if custom is None:
         raise EmgdlError(
             f"This model's network is '{part['name']}', and a saved model holds no code. Hand it in from Python: "
             "emgdl.load(path, network=...)."
         )
-    return make_own_network(own, part["name"], input_shape, classes, ring, options)
+    return make_custom_network(custom, part["name"], input_shape, classes, ring, options)

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 from torch import Tensor, nn
 
-from emgdl.core.options import Count, Share
-from emgdl.models.layers import Front, RingConvolution, as_sequence
+from emgdl.core.options import PositiveInt, UnitInterval
+from emgdl.models.layers import RingConvolution, Stem, as_sequence
 
 
 class LSTM(nn.Module):
@@ -22,15 +22,15 @@ class LSTM(nn.Module):
         classes: int,
         ring: bool,
         *,
-        hidden: Count = 96,
-        layers: Count = 1,
-        widths: Count | list[Count] | None = None,
-        dropout: Share = 0.1,
-        filters: Count = 12,
-        frames: Count = 4,
+        hidden: PositiveInt = 96,
+        layers: PositiveInt = 1,
+        widths: PositiveInt | list[PositiveInt] | None = None,
+        dropout: UnitInterval = 0.1,
+        filters: PositiveInt = 12,
+        frames: PositiveInt = 4,
     ) -> None:
         super().__init__()
-        self.front = Front(input_shape, ring, filters, frames)
+        self.front = Stem(input_shape, ring, filters, frames)
         features, channels, _ = self.front.shape
         maps = [features, *([widths] if isinstance(widths, int) else widths or [])]
         self.convolutions = nn.Sequential(*(RingConvolution(*sizes, ring, "gelu", 1) for sizes in pairwise(maps)))

@@ -20,7 +20,9 @@ def premises_in_words(system: TakagiSugeno, inputs: Sequence[str]) -> list[list[
     places = (centres - system.bounds[0]) / (system.bounds[1] - system.bounds[0]).clamp_min(1e-12)
     words = (places * len(_WORDS)).long().clamp(0, len(_WORDS) - 1).tolist()
     orders = ((centres - centres.mean(0)).abs() / widths.exp()).argsort(dim=1, descending=True, stable=True).tolist()
-    return [[f"{inputs[at]} is {_WORDS[own[at]]}" for at in order] for own, order in zip(words, orders, strict=True)]
+    return [
+        [f"{inputs[at]} is {_WORDS[terms[at]]}" for at in order] for terms, order in zip(words, orders, strict=True)
+    ]
 
 
 @torch.no_grad()

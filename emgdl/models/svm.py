@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from emgdl.core.options import Positive
+from emgdl.core.options import PositiveFloat
 from emgdl.models.coding import best_sharpness
 from emgdl.models.fitted import Batches, SizedByFit, gathered, squared_distances
 
@@ -26,7 +26,12 @@ class SVM(SizedByFit):
     sharpness: Tensor
 
     def __init__(
-        self, input_shape: tuple[int, ...], classes: int, *, penalty: Positive = 1.0, gamma: Positive | None = None
+        self,
+        input_shape: tuple[int, ...],
+        classes: int,
+        *,
+        penalty: PositiveFloat = 1.0,
+        gamma: PositiveFloat | None = None,
     ) -> None:
         super().__init__()
         self.penalty, self.gamma = penalty, gamma

@@ -2,9 +2,9 @@
 
 from torch import Tensor, nn
 
-from emgdl.core.options import Count, Share
+from emgdl.core.options import PositiveInt, UnitInterval
 from emgdl.models.activations import Activation, activation_layer
-from emgdl.models.layers import Front, RingConvolution
+from emgdl.models.layers import RingConvolution, Stem
 
 
 class TCN(nn.Module):
@@ -16,15 +16,15 @@ class TCN(nn.Module):
         classes: int,
         ring: bool,
         *,
-        maps: Count = 16,
-        hidden: Count = 64,
-        dropout: Share = 0.1,
+        maps: PositiveInt = 16,
+        hidden: PositiveInt = 64,
+        dropout: UnitInterval = 0.1,
         activation: Activation = "gelu",
-        filters: Count = 12,
-        frames: Count = 7,
+        filters: PositiveInt = 12,
+        frames: PositiveInt = 7,
     ) -> None:
         super().__init__()
-        self.front = Front(input_shape, ring, filters, frames)
+        self.front = Stem(input_shape, ring, filters, frames)
         features, channels, frames = self.front.shape
         self.across = RingConvolution(features, maps, ring, activation, frames=1)
         self.mix = nn.Conv1d(maps * channels, hidden, 1)

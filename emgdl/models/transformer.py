@@ -4,8 +4,8 @@ import torch
 from torch import Tensor, nn
 
 from emgdl.core.errors import require
-from emgdl.core.options import Count, Share
-from emgdl.models.layers import Front, as_sequence
+from emgdl.core.options import PositiveInt, UnitInterval
+from emgdl.models.layers import Stem, as_sequence
 
 
 class Transformer(nn.Module):
@@ -17,16 +17,16 @@ class Transformer(nn.Module):
         classes: int,
         ring: bool,
         *,
-        hidden: Count = 64,
-        layers: Count = 2,
-        heads: Count = 4,
-        dropout: Share = 0.0,
-        filters: Count = 12,
-        frames: Count = 4,
+        hidden: PositiveInt = 64,
+        layers: PositiveInt = 2,
+        heads: PositiveInt = 4,
+        dropout: UnitInterval = 0.0,
+        filters: PositiveInt = 12,
+        frames: PositiveInt = 4,
     ) -> None:
         super().__init__()
         require(hidden % heads == 0, f"model.hidden ({hidden}) must be a multiple of model.heads ({heads}).")
-        self.front = Front(input_shape, ring, filters, frames)
+        self.front = Stem(input_shape, ring, filters, frames)
         features, channels, frames = self.front.shape
         self.embedding = nn.Linear(features * channels, hidden)
         self.positions = nn.Parameter(0.02 * torch.randn(frames, hidden))

@@ -1,15 +1,16 @@
 """The atlas: where each class lies for a typical wearer, and how wearers differ.
 
-In the usual pose of the ring, a window of class k is `means[k]` plus three normal terms: the wearer's `offsets`, shared
-by all classes; the wearer's `habits`, one for each class; and the window's own `scatter`.
+It is a linear mixed model. In the usual pose of the ring, a window of class k is `means[k]` plus three normal terms:
+the subject's effect, which all classes share; the interaction of subject and class; and the variation within a class.
 """
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
-from emgdl.core.options import Amount, Share
+from emgdl.core.options import NonNegativeFloat, UnitInterval
+from emgdl.core.stored_names import StoredNames
 from emgdl.features.covariance import SpectralCovariance
 from emgdl.features.ring import Pose, all_poses, turning_matrices
 
@@ -38,17 +39,23 @@ class _Expectation(NamedTuple):
     priors: Tensor
 
 
-class Atlas(nn.Module):
+class Atlas(StoredNames):
     """Spectral covariances (batch x channels x features) -> log-probabilities, averaged over the poses of the ring.
 
     `vote` is its weight beside the network, whose own is 1. With none, it serves calibration alone. `any_pose` is
     the share of new wearers who are expected to wear the ring anyhow, and not as training's did.
     """
 
+    stored_names: ClassVar = {
+        "within_class_covariance": "scatter",
+        "interaction_covariance": "habits",
+        "between_subject_covariance": "offsets",
+    }
+
     means: Tensor
-    scatter: Tensor
-    habits: Tensor
-    offsets: Tensor
+    within_class_covariance: Tensor
+    interaction_covariance: Tensor
+    between_subject_covariance: Tensor
     pose_shares: Tensor
     bounds: Tensor
     centres: Tensor
@@ -61,7 +68,12 @@ class Atlas(nn.Module):
     pose_mirrors: Tensor
 
     def __init__(
-        self, descriptor: SpectralCovariance, classes: int, *, vote: Amount = 0.0, any_pose: Share = 0.02
+        self,
+        descriptor: SpectralCovariance,
+        classes: int,
+        *,
+        vote: NonNegativeFloat = 0.0,
+        any_pose: UnitInterval = 0.02,
     ) -> None:
         super().__init__()
         self.descriptor, self.vote, self.any_pose = descriptor, vote, any_pose
@@ -72,7 +84,7 @@ class Atlas(nn.Module):
         population: dict[str, tuple[int, ...]]
         wearer: dict[str, tuple[int, ...]]
         population = {"means": (classes, size), "pose_shares": (len(self.poses),), "bounds": (2, *self.shape)}
-        population |= dict.fromkeys(("scatter", "habits", "offsets"), (size, size))
+        population |= dict.fromkeys(self.stored_names, (size, size))
         # These are what it expects of the present wearer; calibration changes them and keeps the others.
         wearer = {"centres": (classes, size), "whitening": (size, size), "expected_poses": (len(self.poses),)}
         wearer["drifted_variances"] = (size,)
@@ -94,7 +106,9 @@ class Atlas(nn.Module):
         self.centres.copy_(centres)
 
     def expect_anyone(self) -> None:
-        self.expect(self.means, self.scatter + self.habits + self.offsets)
+        self.expect(
+            self.means, self.within_class_covariance + self.interaction_covariance + self.between_subject_covariance
+        )
         self.expected_poses.copy_(self.pose_shares)
         self.weight.fill_(self.vote)
         self.sharpness.fill_(_SHARPNESS_FOR_ANYONE)
@@ -116,7 +130,7 @@ class Atlas(nn.Module):
         # A calibrated atlas expects one pose, and need not try the others; an exported graph cannot choose.
         possible = slice(None) if torch.compiler.is_exporting() else self.expected_poses.nonzero()[:, 0]
         priors = self.expected_poses[possible].log().clamp_min(-1e30)[:, None, None]
-        # Each window is judged by whichever fits it: a wearing like those seen, or one that has drifted.
+        # Each window is judged by whichever fits it: a donning like those seen, or one that has drifted.
         variances = torch.stack([torch.ones_like(self.drifted_variances), self.drifted_variances])
         precisions = 1 / (_TAIL_DEGREES * variances)
         scaled = precisions[:, None] * centres

@@ -29,13 +29,13 @@ def model_card(model: EMGModel, name: str = "MODEL") -> str:
     }
     kind = "regression model" if model.targets else "classifier"
     lines = [f"---\n{to_yaml(header)}---\n", f"# EMG {kind} trained on {origin.data.get('name')}", ""]
-    lines += [f"- **{key}:** {value}" for key, value in _facts(model).items() if value]
-    for title, own in sections.items():
-        lines += ["", f"## {title}", "", *own] if own else []
+    lines += [f"- **{key}:** {value}" for key, value in _properties(model).items() if value]
+    for title, body in sections.items():
+        lines += ["", f"## {title}", "", *body] if body else []
     return "\n".join(lines) + "\n"
 
 
-def _facts(model: EMGModel) -> dict[str, Any]:
+def _properties(model: EMGModel) -> dict[str, Any]:
     window, data = model.window, model.origin.data
     placement = " in a ring around the limb" if window.ring else ""
     units = "in the units of the training data"

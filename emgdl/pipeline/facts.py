@@ -14,20 +14,20 @@ from emgdl.pipeline.model import EMGModel
 _PLOTTED_INPUTS = 12
 
 
-def facts_of(model: EMGModel) -> dict[str, Any]:
+def summary_of(model: EMGModel) -> dict[str, Any]:
     """`parameters` counts every number that the network keeps, such as a forest's nodes."""
     kept = (
         values
         for name, values in model.network.state_dict().items()
         if "running_" not in name and "num_batches" not in name
     )
-    facts: dict[str, Any] = {"parameters": sum(values.numel() for values in kept if values.ndim)}
-    facts |= {key: model.origin.data.get(key) for key in ("windows", "sampled_windows")}
+    summary: dict[str, Any] = {"parameters": sum(values.numel() for values in kept if values.ndim)}
+    summary |= {key: model.origin.data.get(key) for key in ("windows", "sampled_windows")}
     if (system := model.fuzzy_system) is not None:
-        facts["rules"] = model.rules()
-        facts["rule_classes"] = model.rule_classes()
-        facts["sets"] = set_curves(system, model.input_names, _PLOTTED_INPUTS)
-    return facts
+        summary["rules"] = model.rules()
+        summary["rule_classes"] = model.rule_classes()
+        summary["sets"] = set_curves(system, model.input_names, _PLOTTED_INPUTS)
+    return summary
 
 
 @torch.no_grad()

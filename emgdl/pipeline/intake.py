@@ -6,7 +6,7 @@ import numpy as np
 
 from emgdl.core.errors import warn
 from emgdl.core.recording import WindowSpec, check_rate
-from emgdl.core.registry import Part
+from emgdl.core.registry import ComponentConfig
 from emgdl.dsp.windows import cut_windows
 from emgdl.pipeline.model import EMGModel
 
@@ -17,7 +17,7 @@ _WINDOWS = 2000
 _DIGITS = 10
 
 
-def resampling(model: EMGModel, rate: float, name: str) -> Part:
+def resampling(model: EMGModel, rate: float, name: str) -> ComponentConfig:
     """The preprocessing that brings a signal at `rate` to the model's, with a note; none if it is there already."""
     check_rate(rate)
     if abs(rate / model.rate - 1) < _SAME_RATE:

@@ -12,8 +12,8 @@ from emgdl.core.errors import EmgdlError, require
 from emgdl.core.names import Names, group_classes
 from emgdl.core.recipe import Recipe
 from emgdl.core.recording import Target, WindowSpec, numbered_channels
-from emgdl.core.registry import Part
-from emgdl.dsp.onsets import Segments
+from emgdl.core.registry import ComponentConfig
+from emgdl.dsp.onsets import OnsetWindows
 from emgdl.dsp.preprocessing import Preprocessing
 from emgdl.dsp.windows import cut_windows, window_starts
 from emgdl.features.base import REPRESENTATIONS, Representation
@@ -39,7 +39,7 @@ class Origin:
 
     data: dict[str, Any] = field(default_factory=dict)
     channel_names: list[str] = field(default_factory=list)
-    reader: Part = field(default_factory=lambda: {"name": "text"})
+    reader: ComponentConfig = field(default_factory=lambda: {"name": "text"})
     seed: int = 0
     calibration: str | None = None
     notes: list[str] = field(default_factory=list)
@@ -47,7 +47,7 @@ class Origin:
     license: str | None = None
 
 
-def descriptor_of(recipe: Recipe) -> Part:
+def descriptor_of(recipe: Recipe) -> ComponentConfig:
     """The representation that the atlas works on: the recipe's own, if that is a spectral covariance."""
     if recipe.representation["name"] == "spectral-covariance":
         return recipe.representation
@@ -128,7 +128,7 @@ class EMGModel(nn.Module):
             return []
         premises = premises_in_words(self.fuzzy_system, self.input_names)
         return [
-            f"If {' and '.join(own)}, then {name}." for own, name in zip(premises, self.rule_classes(), strict=True)
+            f"If {' and '.join(terms)}, then {name}." for terms, name in zip(premises, self.rule_classes(), strict=True)
         ]
 
     def rule_classes(self) -> list[str]:
@@ -201,7 +201,7 @@ class EMGModel(nn.Module):
         starts = (
             window_starts(prepared.shape[1], self.window)
             if onset is None
-            else Segments(**onset).starts(prepared, self.window)
+            else OnsetWindows(**onset).starts(prepared, self.window)
         )
         return self.sound(prepared, starts)
 

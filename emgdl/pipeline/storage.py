@@ -15,7 +15,7 @@ from emgdl.core.recipe import Recipe
 from emgdl.core.recording import Target, WindowSpec
 from emgdl.core.version import __version__
 from emgdl.features.ring import Pose
-from emgdl.models.own import Network, is_own
+from emgdl.models.own import Network, is_custom
 from emgdl.pipeline.card import model_card
 from emgdl.pipeline.model import EMGModel, Origin
 from emgdl.pipeline.posterior import Posterior
@@ -85,7 +85,9 @@ def load_model(folder: Path, network: Network | None = None) -> EMGModel:
                 model: EMGModel = Regressor(*parts, targets, origin, network)
             else:
                 model = EMGModel(*parts, config["trained_classes"], origin, network)
-        require(network is None or is_own(model.recipe.model), f"{folder} has a built-in network. Leave out network=.")
+        require(
+            network is None or is_custom(model.recipe.model), f"{folder} has a built-in network. Leave out network=."
+        )
         model.class_groups, model.pose = config["class_groups"], Pose(**config["pose"])
         tensors = load_file(folder / "model.safetensors")
         model.posterior = Posterior() if "posterior.noise" in tensors else None

@@ -19,7 +19,7 @@ _TINT = 0.45
 Stretches = list[tuple[float, np.ndarray]]
 
 
-def save_decisions(model: EMGModel, stretches: Stretches, starts: np.ndarray, outputs: np.ndarray, path: Path) -> None:
+def save_decisions(model: EMGModel, segments: Stretches, starts: np.ndarray, outputs: np.ndarray, path: Path) -> None:
     """`outputs` is windows x classes, or x targets. A decision is drawn over the last step of its window."""
     window, figure = model.window, Figure(figsize=(12, 6), layout="constrained")
     top, below = figure.subplots(2, sharex=True, height_ratios=[2, 1])
@@ -27,7 +27,7 @@ def save_decisions(model: EMGModel, stretches: Stretches, starts: np.ndarray, ou
     if window.is_row:
         top.set(yticks=[], ylim=(0, 1))
     else:
-        _signal(top, model, stretches)
+        _signal(top, model, segments)
     below.set_xlabel("row" if window.is_row else "time, s")
     if model.targets:
         for target, values in zip(model.targets, outputs.T, strict=True):
@@ -39,15 +39,15 @@ def save_decisions(model: EMGModel, stretches: Stretches, starts: np.ndarray, ou
     save_figure(figure, path)
 
 
-def _signal(axes: Axes, model: EMGModel, stretches: Stretches) -> None:
-    shown = [np.ma.masked_invalid(x[:MOST_CHANNELS]) for _, x in stretches]
+def _signal(axes: Axes, model: EMGModel, segments: Stretches) -> None:
+    shown = [np.ma.masked_invalid(x[:MOST_CHANNELS]) for _, x in segments]
     shown = [(x - x.mean(1, keepdims=True)).filled(0) for x in shown]
     peaks = np.max([np.abs(x).max(1) for x in shown], 0)
-    for (start_s, _), x in zip(stretches, shown, strict=True):
+    for (start_s, _), x in zip(segments, shown, strict=True):
         draw_channels(axes, x, peaks, model.rate, start_s)
     names = model.origin.channel_names or numbered_channels(model.window.channels)
     axes.set_yticks(-np.arange(len(peaks)), list(map(literal, names[: len(peaks)])))
-    axes.set(ylim=(0.4 - len(peaks), 0.6), xlim=(stretches[0][0], stretches[-1][0] + shown[-1].shape[1] / model.rate))
+    axes.set(ylim=(0.4 - len(peaks), 0.6), xlim=(segments[0][0], segments[-1][0] + shown[-1].shape[1] / model.rate))
 
 
 def _classes(top: Axes, below: Axes, model: EMGModel, ends: np.ndarray, probabilities: np.ndarray) -> None:

@@ -36,7 +36,7 @@ def overview(recording: Recording, title: str) -> Figure:
     figure = Figure(figsize=(12, 7 + 0.15 * len(shown)), layout="constrained")
     panels = figure.subplot_mosaic("aaa;bcd", height_ratios=[1 + 0.08 * len(shown), 1])
     _signal(panels["a"], x[shown], [names[at] for at in shown], rate)
-    for start, _ in recording.stretches()[1:]:
+    for start, _ in recording.segments()[1:]:
         panels["a"].axvline(start / rate, color="#0072B2", linewidth=0.6, linestyle=":")
     breaks = ". Dotted: gaps and trials" if recording.gaps or recording.trials else ""
     part = f"; the {len(shown)} strongest of {len(x)} channels" if len(shown) < len(x) else ""

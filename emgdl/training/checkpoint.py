@@ -18,7 +18,7 @@ from lightning import Callback, LightningModule, Trainer
 
 from emgdl.core.errors import warn
 from emgdl.core.files import DAMAGE, atomic, remove
-from emgdl.training.oversight import MachineError
+from emgdl.training.context import MachineError
 
 
 class Resumable(Callback):
@@ -49,8 +49,8 @@ class Resumable(Callback):
 
     def _restore(self, trainer: Trainer, module: LightningModule) -> None:
         state, self._saved = self._saved, {}
-        for part, own in zip(self._parts(trainer, module), state["parts"], strict=True):
-            part.load_state_dict(own)
+        for part, saved in zip(self._parts(trainer, module), state["parts"], strict=True):
+            part.load_state_dict(saved)
         torch.set_rng_state(state["random"]["cpu"])
         if (device := module.device).type != "cpu" and device.type in state["random"]:
             torch.get_device_module(device).set_rng_state(state["random"][device.type], device)

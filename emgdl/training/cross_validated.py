@@ -9,20 +9,20 @@ import torch
 from torch import Tensor, nn
 
 from emgdl.core.errors import require, warn
-from emgdl.core.options import Count
-from emgdl.core.registry import Part
+from emgdl.core.options import PositiveInt
+from emgdl.core.registry import ComponentConfig
 from emgdl.data.windowset import WindowSet
 from emgdl.models.outputs import NetworkOutputs
-from emgdl.models.own import is_own
+from emgdl.models.own import is_custom
 from emgdl.models.registry import MODELS, build_network
 from emgdl.pipeline.model import EMGModel
-from emgdl.training.task import Curves, OwnFit, Task
+from emgdl.training.task import Curves, SelfFitting, TrainingSetup
 
 Split = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True, kw_only=True)
-class CrossValidated(OwnFit):
+class CrossValidated(SelfFitting):
     """`choices` maps options of a network that fits itself to the values to try. The best go into the model's recipe.
 
     Best is the least cross-entropy of the recordings' mean probabilities, with every class weighing the same;
@@ -30,25 +30,27 @@ class CrossValidated(OwnFit):
     """
 
     choices: dict[str, list[Any]]
-    folds: Count = 5
+    folds: PositiveInt = 5
 
     def check(self, model: EMGModel) -> None:
         super().check(model)
-        require(not is_own(model.recipe.model), "'cross-validated' takes a built-in model. Set training.name to 'own'.")
+        require(
+            not is_custom(model.recipe.model), "'cross-validated' takes a built-in model. Set training.name to 'own'."
+        )
         require(self.folds > 1, "training.folds cannot be 1. Give 2 or more.")
         require(bool(self._candidates(model)), "An option in training.choices has no value. Give it some.")
 
-    def fit(self, task: Task) -> Curves:
-        model, candidates = task.model, self._candidates(task.model)
-        if splits := _splits(task.train, self.folds):
-            x, y = map(torch.cat, zip(*task.scaled_batches(task.train), strict=True))
-            chosen = min(candidates, key=lambda part: _loss(model, part, x, y, task.train, splits))
+    def fit(self, setup: TrainingSetup) -> Curves:
+        model, candidates = setup.model, self._candidates(setup.model)
+        if splits := _splits(setup.train, self.folds):
+            x, y = map(torch.cat, zip(*setup.scaled_batches(setup.train), strict=True))
+            chosen = min(candidates, key=lambda part: _loss(model, part, x, y, setup.train, splits))
             model.recipe, model.network = replace(model.recipe, model=chosen), _network(model, chosen)
         else:
             warn(f"Too few recordings to choose {', '.join(self.choices)} by, so the recipe's own values are used.")
-        return super().fit(task)
+        return super().fit(setup)
 
-    def _candidates(self, model: EMGModel) -> list[Part]:
+    def _candidates(self, model: EMGModel) -> list[ComponentConfig]:
         combinations = (dict(zip(self.choices, values, strict=True)) for values in product(*self.choices.values()))
         return [MODELS.resolve(model.recipe.model | options, "training.choices") for options in combinations]
 
@@ -65,12 +67,12 @@ def _splits(train: WindowSet, folds: int) -> list[Split]:
     return [(known, held) for known, held in splits if len(held) and set(labels[known]) == set(labels)]
 
 
-def _network(model: EMGModel, part: Part) -> nn.Module:
+def _network(model: EMGModel, part: ComponentConfig) -> nn.Module:
     ring = model.window.ring and model.recipe.reduction is None
     return build_network(part, model.inputs.shape, len(model.targets or model.trained_classes), ring)
 
 
-def _loss(model: EMGModel, part: Part, x: Tensor, y: Tensor, train: WindowSet, splits: list[Split]) -> float:
+def _loss(model: EMGModel, part: ComponentConfig, x: Tensor, y: Tensor, train: WindowSet, splits: list[Split]) -> float:
     import pandas as pd
 
     if model.targets:

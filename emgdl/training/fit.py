@@ -10,16 +10,16 @@ import torch
 from emgdl.core.errors import warn
 from emgdl.core.recipe import Recipe
 from emgdl.core.registry import Registry
+from emgdl.data.cache import FeatureCaches
 from emgdl.data.dataset import Dataset
 from emgdl.data.splits import Fold
-from emgdl.data.store import Stores
 from emgdl.data.windowset import WindowSet
-from emgdl.models.own import find_network, is_own
+from emgdl.models.own import find_network, is_custom
 from emgdl.pipeline.intake import amplitudes, remember
 from emgdl.pipeline.model import EMGModel, Origin, descriptor_of
 from emgdl.pipeline.regressor import Regressor, for_targets
 from emgdl.training.fit_atlas import fit_atlas
-from emgdl.training.task import Curves, OwnFit, Task, check_gradients, stratified_sample
+from emgdl.training.task import Curves, SelfFitting, TrainingSetup, check_gradients, stratified_sample
 from emgdl.training.transfer import inherit
 
 TRAINERS = Registry(
@@ -30,8 +30,8 @@ TRAINERS = Registry(
         "bayesian": "emgdl.training.least_squares:Bayesian",
         "scaled-conjugate-gradient": "emgdl.training.least_squares:ScaledConjugateGradient",
         "momentum": "emgdl.training.least_squares:Momentum",
-        "own": "emgdl.training.task:OwnFit",
-        "closed-form": "emgdl.training.task:OwnFit",
+        "own": "emgdl.training.task:SelfFitting",
+        "closed-form": "emgdl.training.task:SelfFitting",
         "cross-validated": "emgdl.training.cross_validated:CrossValidated",
     },
 )
@@ -50,13 +50,13 @@ def new_model(recipe: Recipe, dataset: Dataset, seed: int) -> EMGModel:
     reader = {key: value for key, value in dataset.spec.reader.items() if key != "label_column"}
     origin = Origin({}, dataset.channel_names, reader, seed, notes=dataset.notes)
     with seeded(seed):
-        network = find_network(recipe.model["name"]) if is_own(recipe.model) else None
+        network = find_network(recipe.model["name"]) if is_custom(recipe.model) else None
         shape = dataset.source_rate, dataset.window
         if dataset.targets:
             model: EMGModel = Regressor(for_targets(recipe), *shape, dataset.targets, origin, network)
         else:
             model = EMGModel(recipe, *shape, dataset.classes, origin, network)
-    if not isinstance(trainer := TRAINERS.build(recipe.training), OwnFit):
+    if not isinstance(trainer := TRAINERS.build(recipe.training), SelfFitting):
         check_gradients(model)
     trainer.check(model)
     return model
@@ -67,24 +67,24 @@ def trains_on_validation(recipe: Recipe, fold: Fold) -> bool:
 
 
 def fit_model(
-    recipe: Recipe, stores: Stores, fold: Fold, seed: int, parent: EMGModel | None = None
+    recipe: Recipe, caches: FeatureCaches, fold: Fold, seed: int, parent: EMGModel | None = None
 ) -> tuple[EMGModel, Curves]:
     """Fits everything to the fold's training part; its calibration and test parts are never touched."""
-    everything = stores.everything
+    everything = caches.everything
     parts = ("train", "validation") if trains_on_validation(recipe, fold) else ("train",)
     train = fold.windows(everything, *parts)
     validation = everything[:0] if "validation" in parts else fold.windows(everything, "validation")
-    recipe = replace(recipe, representation=stores.fitted(recipe.representation, train))
-    model, store = new_model(recipe, everything.dataset, seed), stores[recipe.representation]
+    recipe = replace(recipe, representation=caches.fitted(recipe.representation, train))
+    model, cache = new_model(recipe, everything.dataset, seed), caches[recipe.representation]
     model.origin.data = _described(train)
-    model.inputs.fit(store.sampler(train))
+    model.inputs.fit(cache.sampler(train))
     if isinstance(model, Regressor):
         model.fit_scale(train.target_values)
     if parent is not None:
-        inherit(model, parent, fits_anew=isinstance(TRAINERS.build(recipe.training), OwnFit))
+        inherit(model, parent, fits_anew=isinstance(TRAINERS.build(recipe.training), SelfFitting))
     remember(model, (entry.digest for entry in (*fold.train, *fold.validation)))
     if model.atlas is not None:
-        fit_atlas(model.atlas, stores[descriptor_of(recipe)], train, None if parent is None else parent.atlas)
+        fit_atlas(model.atlas, caches[descriptor_of(recipe)], train, None if parent is None else parent.atlas)
     if recipe.max_windows is not None and len(train) > recipe.max_windows:
         warn(
             f"The network trains on a stratified sample of {recipe.max_windows:,} windows; --max_windows=null uses all."
@@ -92,7 +92,7 @@ def fit_model(
         train = stratified_sample(train, recipe.max_windows)
         model.origin.data["sampled_windows"] = len(train)
     with seeded(seed):
-        curves = TRAINERS.build(recipe.training).fit(Task(model, store, train, validation, seed))
+        curves = TRAINERS.build(recipe.training).fit(TrainingSetup(model, cache, train, validation, seed))
     return model.eval(), curves
 
 

@@ -4,25 +4,25 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from emgdl.data.store import Store
+from emgdl.data.cache import FeatureCache
 from emgdl.data.windowset import WindowSet
 from emgdl.features.ring import Pose, all_poses, placement_spread
 from emgdl.pipeline.atlas import Atlas
 
 _WINDOWS_IN_ALL = 40_000
-# With this many further wearings, what they show counts as much as what is assumed of any wearing.
-_WEARINGS_TO_TRUST = 2.0
-_ASSUMED_SHARE_OF_SCATTER = 0.3
+# With this many further donnings, what they show counts as much as what is assumed of any donning.
+_DONNINGS_TO_TRUST = 2.0
+_ASSUMED_SHARE_OF_WITHIN_CLASS = 0.3
 _ASSUMED_GAINS = (0.08, 0.12)
 _ASSUMED_SLIP = 0.25
 
 
 @torch.no_grad()
-def fit_atlas(atlas: Atlas, store: Store, windows: WindowSet, parent: Atlas | None = None) -> None:
+def fit_atlas(atlas: Atlas, cache: FeatureCache, windows: WindowSet, parent: Atlas | None = None) -> None:
     """A `parent`, which knows other wearers, says how wearers differ where these few cannot."""
     seconds = len(windows) * min(windows.dataset.window.step_ms, windows.dataset.window.window_ms) / 1000
     windows = windows.thinned(_WINDOWS_IN_ALL)
-    x, labels = store[windows.rows], torch.from_numpy(windows.labels)
+    x, labels = cache[windows.rows], torch.from_numpy(windows.labels)
     _fit_bounds(atlas, x)
     x = atlas.bounded(x)
     sessions = torch.from_numpy(windows.groups("subject", "session"))
@@ -37,28 +37,31 @@ def fit_atlas(atlas: Atlas, store: Store, windows: WindowSet, parent: Atlas | No
         x[sessions == session] = atlas.descriptor.placed(x[sessions == session], pose)
         means[session] = atlas.descriptor.placed(means[session], pose)
     residuals = (x - means[sessions, labels]).flatten(1)
-    scatter = _steadied_scatter(atlas, (residuals.T @ residuals).double() / len(x), seconds)
-    usual, habits, offsets = _wearers(means.flatten(2).double(), present, weights)
+    within_class = _steadied_within_class(atlas, (residuals.T @ residuals).double() / len(x), seconds)
+    usual, interaction, between_subject = _variance_components(means.flatten(2).double(), present, weights)
 
-    trust = (windows.wearings - 1) / (windows.wearings - 1 + _WEARINGS_TO_TRUST)
-    assumed_habits, assumed_offsets = _assumed(atlas, usual[present.any(0)], scatter)
+    trust = (windows.donnings - 1) / (windows.donnings - 1 + _DONNINGS_TO_TRUST)
+    assumed_interaction, assumed_between = _assumed(atlas, usual[present.any(0)], within_class)
     if parent is not None and parent.shape == atlas.shape:
         # Its usual pose is not this one, so only what holds in any pose carries over.
-        assumed_habits, assumed_offsets = (
-            atlas.around_ring(part.cpu().double()) for part in (parent.habits, parent.offsets)
+        assumed_interaction, assumed_between = (
+            atlas.around_ring(part.cpu().double())
+            for part in (parent.interaction_covariance, parent.between_subject_covariance)
         )
-    habits = torch.lerp(assumed_habits, _steadied(atlas, habits, around_ring=0.3, diagonal=0.2), trust)
-    offsets = torch.lerp(assumed_offsets, _steadied(atlas, offsets, around_ring=0.5, diagonal=0.2), trust)
+    interaction = torch.lerp(assumed_interaction, _steadied(atlas, interaction, around_ring=0.3, diagonal=0.2), trust)
+    between_subject = torch.lerp(
+        assumed_between, _steadied(atlas, between_subject, around_ring=0.5, diagonal=0.2), trust
+    )
     # A class with no training window is put out of every window's reach.
     usual[~present.any(0)] = usual[present.any(0)].mean(0) + 100
     for buffer, value in (
         (atlas.means, usual),
-        (atlas.scatter, scatter),
-        (atlas.habits, habits),
-        (atlas.offsets, offsets),
+        (atlas.within_class_covariance, within_class),
+        (atlas.interaction_covariance, interaction),
+        (atlas.between_subject_covariance, between_subject),
     ):
         buffer.copy_(value)
-    atlas.pose_shares.copy_(_pose_shares(atlas, poses, weights, placement_spread(atlas.shape[0], windows.wearings)))
+    atlas.pose_shares.copy_(_pose_shares(atlas, poses, weights, placement_spread(atlas.shape[0], windows.donnings)))
     atlas.expect_anyone()
 
 
@@ -95,15 +98,19 @@ def _align(atlas: Atlas, means: Tensor, present: Tensor) -> list[Pose]:
     return [poses[at] for at in chosen]
 
 
-def _wearers(means: Tensor, present: Tensor, weights: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Splits sessions x classes x size means into the usual ones and the covariances of habits and offsets."""
+def _variance_components(means: Tensor, present: Tensor, weights: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Splits sessions x classes x size means into the usual ones and the two covariances between subjects."""
     cells = (present * weights[:, None])[..., None]
     usual = (cells * means).sum(0) / cells.sum(0).clamp_min(1e-12)
-    offsets = (cells * (means - usual)).sum(1) / cells.sum(1)
-    habits = ((cells / cells.sum()).sqrt() * (means - usual - offsets[:, None])).flatten(0, 1)
-    offsets = weights.sqrt()[:, None] * offsets
+    between_subject = (cells * (means - usual)).sum(1) / cells.sum(1)
+    interaction = ((cells / cells.sum()).sqrt() * (means - usual - between_subject[:, None])).flatten(0, 1)
+    between_subject = weights.sqrt()[:, None] * between_subject
     sessions_free, classes_free = max(0.5, 1 - float(weights.square().sum())), 1 - 1 / means.shape[1]
-    return usual, habits.T @ habits / sessions_free / classes_free, offsets.T @ offsets / sessions_free
+    return (
+        usual,
+        interaction.T @ interaction / sessions_free / classes_free,
+        between_subject.T @ between_subject / sessions_free,
+    )
 
 
 def _steadied(atlas: Atlas, covariance: Tensor, around_ring: float, diagonal: float) -> Tensor:
@@ -111,24 +118,24 @@ def _steadied(atlas: Atlas, covariance: Tensor, around_ring: float, diagonal: fl
     return torch.lerp(covariance, covariance.diag().diag(), diagonal)
 
 
-def _steadied_scatter(atlas: Atlas, scatter: Tensor, seconds: float) -> Tensor:
+def _steadied_within_class(atlas: Atlas, within_class: Tensor, seconds: float) -> Tensor:
     """The fewer seconds there are for each feature, the less of the estimate is believed."""
-    doubt = len(scatter) / (len(scatter) + 10 * seconds)
-    scatter = _steadied(atlas, scatter, around_ring=0.5, diagonal=0.05 + 0.95 * doubt)
+    doubt = len(within_class) / (len(within_class) + 10 * seconds)
+    within_class = _steadied(atlas, within_class, around_ring=0.5, diagonal=0.05 + 0.95 * doubt)
     # Features are logarithms, so this floor means the same in any unit.
-    return scatter + 1e-5 * torch.eye(len(scatter))
+    return within_class + 1e-5 * torch.eye(len(within_class))
 
 
-def _assumed(atlas: Atlas, usual: Tensor, scatter: Tensor) -> tuple[Tensor, Tensor]:
-    """What stands in for habits and offsets until wearings have shown them: a little of every cause of change."""
+def _assumed(atlas: Atlas, usual: Tensor, within_class: Tensor) -> tuple[Tensor, Tensor]:
+    """What stands in for those two until donnings have shown them: a little of every cause of change."""
     gains = atlas.gain_covariance(*_ASSUMED_GAINS)
-    habits = _ASSUMED_SHARE_OF_SCATTER * scatter + gains / 4
+    interaction = _ASSUMED_SHARE_OF_WITHIN_CLASS * within_class + gains / 4
     if len(atlas.poses) > 1:
         means = usual.unflatten(1, atlas.shape)
         ahead, behind = (atlas.descriptor.placed(means, Pose(side * _ASSUMED_SLIP)) for side in (1, -1))
         slips = (ahead - behind).flatten(1) / 2
-        habits += slips.T @ slips / len(slips)
-    return habits, _ASSUMED_SHARE_OF_SCATTER * scatter + gains
+        interaction += slips.T @ slips / len(slips)
+    return interaction, _ASSUMED_SHARE_OF_WITHIN_CLASS * within_class + gains
 
 
 def _pose_shares(atlas: Atlas, seen: list[Pose], weights: Tensor, spread: float) -> Tensor:

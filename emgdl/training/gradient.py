@@ -10,33 +10,33 @@ import torch
 from torch import Tensor
 
 from emgdl.core.errors import warn
-from emgdl.core.options import Amount, Count, Positive, Share, Whole
+from emgdl.core.options import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, UnitInterval
 from emgdl.features.augmentations import AUGMENTATIONS
 from emgdl.models.head import head_of
 from emgdl.pipeline.model import EMGModel
 from emgdl.training.invariance import INVARIANCES
-from emgdl.training.task import Curves, Task
+from emgdl.training.task import Curves, TrainingSetup
 
-_STRETCHES = 20
+_EPOCHS = 20
 _VALIDATION_WINDOWS = 4096
 _DOMAINS_PER_BATCH = 4
 
 
 @dataclass(frozen=True, kw_only=True)
 class Gradient:
-    """`steps` batches in 20 stretches. With `patience`, the stretch with the best validation loss is kept."""
+    """`steps` batches in 20 epochs. With `patience`, the epoch with the best validation loss is kept."""
 
-    steps: Count = 600
-    batch_size: Count = 256
-    learning_rate: Positive = 3e-3
-    weight_decay: Amount = 0.05
-    label_smoothing: Share = 0.1
-    mixup: Amount = 0.0
-    patience: Count | None = None
-    clip_norm: Positive | None = None
+    steps: PositiveInt = 600
+    batch_size: PositiveInt = 256
+    learning_rate: PositiveFloat = 3e-3
+    weight_decay: NonNegativeFloat = 0.05
+    label_smoothing: UnitInterval = 0.1
+    mixup: NonNegativeFloat = 0.0
+    patience: PositiveInt | None = None
+    clip_norm: PositiveFloat | None = None
     accelerator: Literal["auto", "cpu", "gpu", "cuda", "mps"] = "auto"
-    devices: Count | list[Whole] | Literal["auto", -1] = 1
-    num_nodes: Count = 1
+    devices: PositiveInt | list[NonNegativeInt] | Literal["auto", -1] = 1
+    num_nodes: PositiveInt = 1
     strategy: str = "auto"
     precision: Literal["32-true", "64-true", "16-mixed", "bf16-mixed", 32, 64, 16, "bf16"] = "32-true"
 
@@ -53,19 +53,19 @@ class Gradient:
             head_of(model.network, model.inputs.shape)
         AUGMENTATIONS.build_all(model.recipe.augmentation, model.representation, 1.0)
 
-    def fit(self, task: Task) -> Curves:
+    def fit(self, setup: TrainingSetup) -> Curves:
         from emgdl.training.launch import Hardware, run_trainer
         from emgdl.training.module import Classification, Regression, Schedule
 
-        model, domains = task.model, task.domains
-        augmentations = AUGMENTATIONS.build_all(model.recipe.augmentation, model.representation, task.train.wearings)
+        model, domains = setup.model, setup.domains
+        augmentations = AUGMENTATIONS.build_all(model.recipe.augmentation, model.representation, setup.train.donnings)
         invariances = []
         if model.recipe.invariance and domains.any():
             width = head_of(model.network, model.inputs.shape).in_features
             invariances = INVARIANCES.build_all(model.recipe.invariance, width, int(domains.max()) + 1)
         elif model.recipe.invariance:
             warn("Training for invariance needs several subjects or sessions in the training part, and was left out.")
-        if self.needs_validation and not len(task.validation):
+        if self.needs_validation and not len(setup.validation):
             warn("There are too few recordings for a validation part, so training does not stop early.")
         schedule = Schedule(
             self.steps,
@@ -78,27 +78,27 @@ class Gradient:
         )
         hardware = Hardware(self.accelerator, self.devices, self.num_nodes, self.strategy, self.precision)
         module = (Regression if model.targets else Classification)(model, schedule, augmentations, invariances)
-        fetch = task.store.windows if len(module.on_signal) else task.store.__getitem__
+        fetch = setup.cache.windows if len(module.on_signal) else setup.cache.__getitem__
         batches = RandomBatches(
-            lambda at: fetch(task.train.rows[at]),
-            task.answers(task.train),
+            lambda at: fetch(setup.train.rows[at]),
+            setup.answers(setup.train),
             domains if invariances else np.zeros_like(domains),
             self.batch_size,
-            math.ceil(self.steps / _STRETCHES),
-            np.random.default_rng(task.seed),
+            math.ceil(self.steps / _EPOCHS),
+            np.random.default_rng(setup.seed),
         )
-        run_trainer(module, _STRETCHES, hardware, batches, self._validation(task), self.steps)
+        run_trainer(module, _EPOCHS, hardware, batches, self._validation(setup), self.steps)
         return module.curves
 
-    def _validation(self, task: Task) -> torch.utils.data.DataLoader | None:
-        windows = task.validation.thinned(_VALIDATION_WINDOWS)
+    def _validation(self, setup: TrainingSetup) -> torch.utils.data.DataLoader | None:
+        windows = setup.validation.thinned(_VALIDATION_WINDOWS)
         if not len(windows):
             return None
-        labels = torch.from_numpy(task.answers(windows))
+        labels = torch.from_numpy(setup.answers(windows))
         return torch.utils.data.DataLoader(
             range(len(windows)),  # type: ignore[arg-type]
             self.batch_size,
-            collate_fn=lambda at: (task.store[windows.rows[at]], labels[at]),
+            collate_fn=lambda at: (setup.cache[windows.rows[at]], labels[at]),
         )
 
 

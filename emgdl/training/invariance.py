@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from emgdl.core.options import Amount, Count
+from emgdl.core.options import NonNegativeFloat, PositiveInt
 from emgdl.core.registry import Registry
 
 INVARIANCES = Registry(
@@ -18,7 +18,7 @@ INVARIANCES = Registry(
 class Coral(nn.Module):
     """Deep CORAL (Sun and Saenko 2016) across the training domains: their covariances are pulled together."""
 
-    def __init__(self, width: int, domains: int, *, weight: Amount = 1.0) -> None:
+    def __init__(self, width: int, domains: int, *, weight: NonNegativeFloat = 1.0) -> None:
         super().__init__()
         self.weight = weight
 
@@ -35,7 +35,7 @@ class Coral(nn.Module):
 class Adversary(nn.Module):
     """Domain-adversarial training (Ganin et al. 2016): a critic names the domain, and its gradient is reversed."""
 
-    def __init__(self, width: int, domains: int, *, weight: Amount = 0.1, hidden: Count = 64) -> None:
+    def __init__(self, width: int, domains: int, *, weight: NonNegativeFloat = 0.1, hidden: PositiveInt = 64) -> None:
         super().__init__()
         self.weight = weight
         self.critic = nn.Sequential(nn.Linear(width, hidden), nn.GELU(), nn.Linear(hidden, domains))

@@ -20,7 +20,7 @@ from torch import nn
 
 from emgdl.core.errors import unknown
 from emgdl.training.checkpoint import Resumable
-from emgdl.training.oversight import MachineError, Watcher, current_oversight
+from emgdl.training.context import MachineError, Watcher, current_fit_context
 
 
 @dataclass(frozen=True)
@@ -104,11 +104,11 @@ def run_trainer(
 ) -> None:
     """Trains `module` in place, on one device unless `accelerator` is a `Hardware` that asks for more.
 
-    The rows of its `curves`, if it has any, go to the watcher of `overseen`. It is checkpointed if `train` has a
+    The rows of its `curves`, if it has any, go to the watcher of `fit_context`. It is checkpointed if `train` has a
     `state_dict`, without which it could not go on with the same batches.
     """
-    oversight = current_oversight()
-    checkpoint = oversight.checkpoint if hasattr(train, "state_dict") else None
+    context = current_fit_context()
+    checkpoint = context.checkpoint if hasattr(train, "state_dict") else None
     hardware = Hardware(accelerator) if isinstance(accelerator, str) else accelerator
     # Lightning would turn the whole model into doubles, and a saved one is in single precision.
     trained = copy.deepcopy(module) if str(hardware.precision).startswith("64") else module
@@ -116,7 +116,7 @@ def run_trainer(
     try:
         with quiet_lightning():
             # Not the environment that Lightning would detect: a fold starts as one process, even inside a Slurm job.
-            trainer = fit.trainer(LightningEnvironment(), [_Watch(oversight.watcher)] if oversight.watcher else [])
+            trainer = fit.trainer(LightningEnvironment(), [_Watch(context.watcher)] if context.watcher else [])
             if isinstance(trainer.strategy, ParallelStrategy):
                 from emgdl.training.distributed import fit_in_processes
 

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from emgdl.core.errors import require, warn
-from emgdl.core.options import Count, Positive, Share
+from emgdl.core.options import PositiveFloat, PositiveInt, UnitInterval
 from emgdl.data.windowset import WindowSet
 from emgdl.models.coding import Coding
 from emgdl.models.outputs import NetworkOutputs, coding_of, weight_count
@@ -19,7 +19,7 @@ from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.posterior import Posterior
 from emgdl.training import solvers
 from emgdl.training.objective import Chunks, SquaredError
-from emgdl.training.task import Curves, Task, check_unaugmented
+from emgdl.training.task import Curves, TrainingSetup, check_unaugmented
 
 _VALIDATION_WINDOWS = 4096
 _VALUES_KEPT = 1 << 24
@@ -29,8 +29,8 @@ _VALUES_KEPT = 1 << 24
 class _LeastSquares:
     """At most `epochs`. With `patience`, it stops after so many without a lower validation loss, and keeps the best."""
 
-    epochs: Count = 100
-    patience: Count | None = 6
+    epochs: PositiveInt = 100
+    patience: PositiveInt | None = 6
     accelerator: Literal["auto", "cpu", "gpu", "cuda", "mps"] = "auto"
     dtype: ClassVar[torch.dtype] = torch.float32
 
@@ -52,27 +52,27 @@ class _LeastSquares:
             "Set training.name to 'gradient'.",
         )
 
-    def fit(self, task: Task) -> Curves:
-        return self._solve(task, self.solver())
+    def fit(self, setup: TrainingSetup) -> Curves:
+        return self._solve(setup, self.solver())
 
-    def _solve(self, task: Task, solver: solvers.Solver) -> Curves:
+    def _solve(self, setup: TrainingSetup, solver: solvers.Solver) -> Curves:
         from emgdl.training.solver_module import LeastSquares
 
-        model, validation = task.model, task.validation.thinned(_VALIDATION_WINDOWS)
+        model, validation = setup.model, setup.validation.thinned(_VALIDATION_WINDOWS)
         outputs = NetworkOutputs(model.network)
         coding = None if model.targets else coding_of(model.network, len(model.trained_classes))
         if self.needs_validation and not len(validation):
             warn("There are too few recordings for a validation part, so training does not stop early.")
 
-        shuffled = task.train[np.random.default_rng(task.seed).permutation(len(task.train))]
-        error = SquaredError(outputs.to(self.dtype), _chunks(task, shuffled, coding))
-        watched = SquaredError(outputs, _chunks(task, validation, coding)) if len(validation) else None
+        shuffled = setup.train[np.random.default_rng(setup.seed).permutation(len(setup.train))]
+        error = SquaredError(outputs.to(self.dtype), _chunks(setup, shuffled, coding))
+        watched = SquaredError(outputs, _chunks(setup, validation, coding)) if len(validation) else None
         hits = None if coding is None else partial(_hits, coding.codes)
         curves = LeastSquares(solver, error, watched, self.patience, hits).run(self.epochs, self.accelerator)
         outputs.float()
         if coding is not None:
             held = validation if len(validation) else shuffled[:_VALIDATION_WINDOWS]
-            x, labels = zip(*task.scaled_batches(held), strict=True)
+            x, labels = zip(*setup.scaled_batches(held), strict=True)
             with torch.no_grad():
                 coding.fit(outputs(torch.cat(x)), torch.cat(labels))
         return curves
@@ -83,13 +83,13 @@ def _hits(codes: Tensor, values: Tensor, targets: Tensor) -> Tensor:
     return nearest[0] == nearest[1]
 
 
-def _chunks(task: Task, windows: WindowSet, coding: Coding | None) -> Chunks:
+def _chunks(setup: TrainingSetup, windows: WindowSet, coding: Coding | None) -> Chunks:
     codes = None if coding is None else coding.codes
 
     def read() -> Iterator[tuple[Tensor, Tensor]]:
-        return ((x, answers if codes is None else codes[answers]) for x, answers in task.scaled_batches(windows))
+        return ((x, answers if codes is None else codes[answers]) for x, answers in setup.scaled_batches(windows))
 
-    if len(windows) * math.prod(task.model.inputs.shape) > _VALUES_KEPT:
+    if len(windows) * math.prod(setup.model.inputs.shape) > _VALUES_KEPT:
         return read
     kept = list(read())
     return lambda: kept
@@ -99,8 +99,8 @@ def _chunks(task: Task, windows: WindowSet, coding: Coding | None) -> Chunks:
 class LevenbergMarquardt(_LeastSquares):
     """`mu` is the first damping. `max_weights` bounds the Hessian, whose memory grows with their square."""
 
-    mu: Positive = 1e-3
-    max_weights: Count = 10_000
+    mu: PositiveFloat = 1e-3
+    max_weights: PositiveInt = 10_000
 
     def solver(self) -> solvers.Solver:
         return solvers.LevenbergMarquardt(self.mu)
@@ -120,9 +120,9 @@ class LevenbergMarquardt(_LeastSquares):
 class Bayesian(LevenbergMarquardt):
     """Needs no validation part: it stops when alpha and beta change by less than `tolerance` in an epoch."""
 
-    patience: Count | None = None
-    mu: Positive = 0.005
-    tolerance: Positive = 1e-3
+    patience: PositiveInt | None = None
+    mu: PositiveFloat = 0.005
+    tolerance: PositiveFloat = 1e-3
     # gamma comes from the Hessian's smallest eigenvalues, which single precision does not resolve.
     dtype: ClassVar[torch.dtype] = torch.float64
 
@@ -133,17 +133,17 @@ class Bayesian(LevenbergMarquardt):
             "'bayesian' does not stop early, or its Hessian would be another network's. Remove training.patience.",
         )
 
-    def fit(self, task: Task) -> Curves:
+    def fit(self, setup: TrainingSetup) -> Curves:
         solver = solvers.BayesianRegularisation(self.mu, tolerance=self.tolerance)
-        curves = self._solve(task, solver)
-        task.model.posterior = Posterior.of(solver.posterior_root(), solver.noise)
+        curves = self._solve(setup, solver)
+        setup.model.posterior = Posterior.of(solver.posterior_root(), solver.noise)
         return curves
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScaledConjugateGradient(_LeastSquares):
-    epochs: Count = 1000
-    patience: Count | None = 50
+    epochs: PositiveInt = 1000
+    patience: PositiveInt | None = 50
 
     def solver(self) -> solvers.Solver:
         return solvers.ScaledConjugateGradient()
@@ -151,10 +151,10 @@ class ScaledConjugateGradient(_LeastSquares):
 
 @dataclass(frozen=True, kw_only=True)
 class Momentum(_LeastSquares):
-    patience: Count | None = 10
-    learning_rate: Positive = 0.01
-    momentum: Share = 0.95
-    batch_size: Count = 16
+    patience: PositiveInt | None = 10
+    learning_rate: PositiveFloat = 0.01
+    momentum: UnitInterval = 0.95
+    batch_size: PositiveInt = 16
 
     def solver(self) -> solvers.Solver:
         return solvers.Momentum(self.learning_rate, self.momentum, self.batch_size)

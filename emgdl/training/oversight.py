@@ -17,22 +17,22 @@ class MachineError(EmgdlError):
 
 
 @dataclass(frozen=True)
-class Oversight:
+class FitContext:
     checkpoint: Path | None = None
     watcher: Watcher | None = None
 
 
-# A context, so that every trainer is overseen without having to hand these on.
-_current: ContextVar[Oversight | None] = ContextVar("oversight", default=None)
+# A context, so that every trainer gets them without having to hand these on.
+_current: ContextVar[FitContext | None] = ContextVar("fit_context", default=None)
 
 
-def current_oversight() -> Oversight:
-    return _current.get() or Oversight()
+def current_fit_context() -> FitContext:
+    return _current.get() or FitContext()
 
 
 @contextmanager
-def overseen(oversight: Oversight) -> Iterator[None]:
-    token = _current.set(oversight)
+def fit_context(context: FitContext) -> Iterator[None]:
+    token = _current.set(context)
     try:
         yield
     finally:

@@ -8,22 +8,22 @@ import torch
 from torch import Tensor
 
 from emgdl.core.errors import require
-from emgdl.data.store import Store
+from emgdl.data.cache import FeatureCache
 from emgdl.data.windowset import WindowSet
 from emgdl.models.outputs import weight_count
 from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.regressor import Regressor
 
 Curves = list[dict[str, float]]
-"""One row per stretch of training: `step`, `loss`, `accuracy` of classes, and `validation_...` if there is any."""
+"""One row per epoch of training: `step`, `loss`, `accuracy` of classes, and `validation_...` if there is any."""
 
 
 @dataclass(frozen=True)
-class Task:
+class TrainingSetup:
     """`validation` is empty unless the trainer asked for it or the protocol keeps it out of training."""
 
     model: EMGModel
-    store: Store
+    cache: FeatureCache
     train: WindowSet
     validation: WindowSet
     seed: int
@@ -34,7 +34,7 @@ class Task:
 
     def scaled_batches(self, windows: WindowSet) -> Iterator[tuple[Tensor, Tensor]]:
         labels, done = torch.from_numpy(self.answers(windows)), 0
-        for x in self.store.batches(windows.rows):
+        for x in self.cache.batches(windows.rows):
             yield self.model.inputs(x), labels[done : done + len(x)]
             done += len(x)
 
@@ -45,7 +45,7 @@ class Task:
         return subjects if subjects.any() else self.train.groups("session")
 
 
-class OwnFit:
+class SelfFitting:
     """For a network that fits itself, in closed form or by an algorithm of its own."""
 
     needs_validation = False
@@ -62,8 +62,8 @@ class OwnFit:
         )
         check_unaugmented(model)
 
-    def fit(self, task: Task) -> Curves:
-        getattr(task.model.network, "fit_targets" if task.model.targets else "fit")(task.scaled_batches(task.train))
+    def fit(self, setup: TrainingSetup) -> Curves:
+        getattr(setup.model.network, "fit_targets" if setup.model.targets else "fit")(setup.scaled_batches(setup.train))
         return []
 
 

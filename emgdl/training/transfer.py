@@ -56,18 +56,18 @@ def dataset_like(model: EMGModel, spec: DataSpec, recipe: Recipe) -> Dataset:
 
 
 def _check_targets(model: EMGModel, dataset: Dataset) -> None:
-    own, given = ([target.name for target in one.targets] for one in (model, dataset))
+    expected, given = ([target.name for target in one.targets] for one in (model, dataset))
     require(
-        len(own) == len(given),
-        f"The model predicts {some(own) or 'classes'}, but '{dataset.spec.name}' has {some(given) or 'classes'} to "
+        len(expected) == len(given),
+        f"The model predicts {some(expected) or 'classes'}, but '{dataset.spec.name}' has {some(given) or 'classes'} to "
         "predict. Make them agree with --target-column, or leave out --from.",
     )
     require(
-        own == given or set(own) != set(given),
-        f"The model's targets come in another order. Give --target-column {','.join(own)}.",
+        expected == given or set(expected) != set(given),
+        f"The model's targets come in another order. Give --target-column {','.join(expected)}.",
     )
-    if own != given:
-        warn(f"The model's {some(own)} is taken for {some(given)} of '{dataset.spec.name}'.")
+    if expected != given:
+        warn(f"The model's {some(expected)} is taken for {some(given)} of '{dataset.spec.name}'.")
 
 
 @torch.no_grad()
@@ -85,10 +85,10 @@ def inherit(model: EMGModel, parent: EMGModel, fits_anew: bool) -> None:
     if fits_anew:
         warn(f"'{model.recipe.model['name']}' is fitted anew from the data, so --from passes on its settings alone.")
         return
-    own, given = model.network.state_dict(), parent.network.state_dict()
+    weights, given = model.network.state_dict(), parent.network.state_dict()
     if model.trained_classes != parent.trained_classes:
         given |= _head_for(model, parent)
-    if {key: value.shape for key, value in own.items()} != {key: value.shape for key, value in given.items()}:
+    if {key: value.shape for key, value in weights.items()} != {key: value.shape for key, value in given.items()}:
         raise EmgdlError(
             "The recipe's network has another shape than that of the --from model. Leave out its override."
         )

@@ -18,12 +18,12 @@ CLASSES = ["healthy", "myopathy", "neuropathy"]
 
 
 def write_xls(frame, path):
-    book = xlwt.Workbook()
-    sheet = book.add_sheet("features")
+    logs = xlwt.Workbook()
+    sheet = logs.add_sheet("features")
     for row, cells in enumerate([list(frame), *frame.to_numpy(object).tolist()]):
         for column, cell in enumerate(cells):
             sheet.write(row, column, cell)
-    book.save(path)
+    logs.save(path)
 
 
 def codes(frame):

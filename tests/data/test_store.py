@@ -4,7 +4,7 @@ import torch
 from support import FOLDER, dataset_of
 
 import emgdl
-from emgdl.data.store import Stores
+from emgdl.data.cache import FeatureCaches
 from emgdl.data.windowset import WindowSet
 from emgdl.features.extraction import part_of
 from emgdl.features.joined import Features
@@ -20,10 +20,10 @@ def cache(tmp_path, monkeypatch):
 def test_past_the_budget_the_same_values_are_computed_per_batch(cohort, cache, monkeypatch, choice):
     everything, rows = WindowSet.of(dataset_of(cohort)), np.array([900, 3, 41, 3])
     monkeypatch.setenv("EMGDL_FEATURE_BUDGET_GB", "0")
-    per_batch = Stores(everything)[part_of(choice)][rows]
+    per_batch = FeatureCaches(everything)[part_of(choice)][rows]
     assert not list(cache.glob("features-*"))
     monkeypatch.delenv("EMGDL_FEATURE_BUDGET_GB")
-    torch.testing.assert_close(Stores(everything)[part_of(choice)][rows], per_batch, rtol=1e-4, atol=1e-4)
+    torch.testing.assert_close(FeatureCaches(everything)[part_of(choice)][rows], per_batch, rtol=1e-4, atol=1e-4)
     assert list(cache.glob("features-*"))
 
 

@@ -19,7 +19,7 @@ from emgdl import EmgdlError
 from emgdl.core.files import write_text
 from emgdl.core.processes import thread_limits
 from emgdl.evaluation.local import run_here
-from emgdl.evaluation.tasks import Logbook, Task
+from emgdl.evaluation.tasks import RunLogs, Task
 from emgdl.training.module import Classification
 
 RUN = Path("run")
@@ -90,7 +90,7 @@ def test_workers_end_with_their_command(cohort, sent, left):
     process = start(*baseline(cohort, "--out", RUN, "--jobs", 2))
     try:
         wait_until(lambda: states(RUN) == ["done", "done", "running", "running"], process)
-        wait_until(lambda: all(Logbook(RUN).record(f"fold-{index}") for index in (2, 3)), process)
+        wait_until(lambda: all(RunLogs(RUN).record(f"fold-{index}") for index in (2, 3)), process)
         workers = psutil.Process(process.pid).children()
     finally:
         # A terminal sends Ctrl-C to every process; the system kills one.
@@ -157,7 +157,7 @@ def test_a_killed_worker_fails_its_own_task_alone_and_workers_share_the_cores(tm
         (tmp_path / name).write_text(os.environ["OMP_NUM_THREADS"])
 
     tasks = [Task(name, lambda name=name: work(name)) for name in "abcd"]
-    ended = {task.output: record.state for task, record in run_here(Logbook(tmp_path), tasks, 2)}
+    ended = {task.output: record.state for task, record in run_here(RunLogs(tmp_path), tasks, 2)}
     assert ended == {"a": "done", "b": "failed", "c": "done", "d": "done"}
     assert 2 * int((tmp_path / "d").read_text()) <= max(2, os.cpu_count())
 

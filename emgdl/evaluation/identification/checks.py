@@ -13,13 +13,13 @@ _SHARED_SAMPLES, _SHARED_VALUES = 50, 25
 
 
 def check_pair(train: Series, test: Series, horizon: Horizon, *, one_file: bool) -> None:
-    least, samples = BLOCKS * _LEADS_PER_BLOCK * horizon.lead, len(joined(train.stretches, horizon.lead).y)
+    least, samples = BLOCKS * _LEADS_PER_BLOCK * horizon.lead, len(joined(train.segments, horizon.lead).y)
     require(
         samples >= least,
         f"{train.path} leaves {samples} samples to fit, and delays of up to {horizon.lead} samples need {least}. "
         "Give a longer recording, or lower --input-delays and --output-delays.",
     )
-    for name, values in zip(train.columns, joined(train.stretches), strict=True):
+    for name, values in zip(train.columns, joined(train.segments), strict=True):
         require(
             np.ptp(values) > 1e-9 * np.abs(values).max(),
             f"{train.path}: '{name}' never changes in the part that is fitted, so it shows no dynamics. "
@@ -44,7 +44,7 @@ def check_pair(train: Series, test: Series, horizon: Horizon, *, one_file: bool)
 
 def _share_samples(train: Series, test: Series) -> bool:
     """Whether the outputs are the same, or have a run in common that is too varied to be chance."""
-    first, second = joined(train.stretches).y, joined(test.stretches).y
+    first, second = joined(train.segments).y, joined(test.segments).y
     runs = (second[at : at + _SHARED_SAMPLES] for at in range(0, len(second), _SHARED_SAMPLES))
     whole = first.tobytes()
     return np.array_equal(first, second) or any(

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from emgdl.core.registry import Registry
-from emgdl.evaluation.identification.series import Stretch, joined
+from emgdl.evaluation.identification.series import Segment, joined
 from emgdl.models.fitted import SizedByFit
 
 DYNAMICS = Registry(
@@ -36,7 +36,7 @@ class Horizon:
 
     @property
     def lead(self) -> int:
-        """The samples at the start of a stretch that are given, not predicted."""
+        """The samples at the start of a segment that are given, not predicted."""
         return max(self.input_delay, self.output_delay)
 
 
@@ -48,11 +48,11 @@ class Dynamics(SizedByFit, ABC):
         self.horizon = horizon
 
     @abstractmethod
-    def fit(self, stretches: list[Stretch]) -> None:
+    def fit(self, segments: list[Segment]) -> None:
         """Finds the parameters."""
 
     @abstractmethod
-    def one_step(self, stretch: Stretch) -> np.ndarray:
+    def one_step(self, segment: Segment) -> np.ndarray:
         """Each output after the lead, from the measured ones before it."""
 
     @abstractmethod
@@ -79,26 +79,28 @@ class LaggedNetwork(Dynamics):
         self.register_buffer("output_delays", torch.ones(1, dtype=torch.long))
         self.register_buffer("ranges", torch.zeros(2, 2, dtype=torch.float64))
 
-    def fit_ranges(self, stretches: list[Stretch]) -> None:
-        self.replace(ranges=np.array([[own.min(), own.min() + (np.ptp(own) or 1)] for own in joined(stretches)]))
+    def fit_ranges(self, segments: list[Segment]) -> None:
+        self.replace(
+            ranges=np.array([[bounds.min(), bounds.min() + (np.ptp(bounds) or 1)] for bounds in joined(segments)])
+        )
 
-    def scaled(self, u: np.ndarray, y: np.ndarray) -> Stretch:
+    def scaled(self, u: np.ndarray, y: np.ndarray) -> Segment:
         pairs = zip((u, y), self.ranges.tolist(), strict=True)
-        return Stretch(*(_mapped(values, own, self.span) for values, own in pairs))
+        return Segment(*(_mapped(values, bounds, self.span) for values, bounds in pairs))
 
     def in_units(self, values: np.ndarray, signal: int = 1) -> np.ndarray:
         """Undoes `scaled`, for the input (0) or the output (1)."""
         return _mapped(values, self.span, self.ranges[signal].tolist())
 
-    def table(self, stretches: list[Stretch]) -> tuple[Tensor, Tensor]:
+    def table(self, segments: list[Segment]) -> tuple[Tensor, Tensor]:
         """What the network gets, samples x delays, and what it should give, samples x 1."""
-        scaled, lead = [self.scaled(*stretch) for stretch in stretches], self.horizon.lead
+        scaled, lead = [self.scaled(*segment) for segment in segments], self.horizon.lead
         x = lagged(scaled, self.input_delays.tolist(), self.output_delays.tolist(), lead)
         return torch.from_numpy(x), torch.from_numpy(joined(scaled, lead).y[:, None])
 
     @torch.inference_mode()
-    def one_step(self, stretch: Stretch) -> np.ndarray:
-        return self.in_units(self.network(self.table([stretch])[0])[:, 0].numpy())
+    def one_step(self, segment: Segment) -> np.ndarray:
+        return self.in_units(self.network(self.table([segment])[0])[:, 0].numpy())
 
     @torch.inference_mode()
     def free_run(self, u: np.ndarray, first: np.ndarray) -> np.ndarray:
@@ -110,16 +112,14 @@ class LaggedNetwork(Dynamics):
         return self.in_units(y[len(first) :])
 
 
-def lagged(
-    stretches: list[Stretch], input_delays: Sequence[int], output_delays: Sequence[int], lead: int
-) -> np.ndarray:
-    """A row for each sample after a stretch's `lead`: u at each of its delays, then y at each of its own."""
+def lagged(segments: list[Segment], input_delays: Sequence[int], output_delays: Sequence[int], lead: int) -> np.ndarray:
+    """A row for each sample after a segment's `lead`: u at each of its delays, then y at each of its own."""
     return np.vstack(
         [
             np.column_stack(
                 [*(u[lead - i : len(u) - i] for i in input_delays), *(y[lead - j : len(y) - j] for j in output_delays)]
             )
-            for u, y in stretches
+            for u, y in segments
         ]
     )
 

@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 from torch import Tensor
 
 from emgdl.evaluation.identification.dynamics import Horizon, LaggedNetwork
-from emgdl.evaluation.identification.series import Stretch
+from emgdl.evaluation.identification.series import Segment
 from emgdl.models.fuzzy import TakagiSugeno
 
 SETS = ("low", "medium", "high")
@@ -31,15 +31,15 @@ class FuzzyDynamics(LaggedNetwork):
         self.network = TakagiSugeno(2, 1).double()
         self.register_buffer("search", torch.zeros(horizon.input_delay, horizon.output_delay, dtype=torch.float64))
 
-    def fit(self, stretches: list[Stretch]) -> None:
-        self.fit_ranges(stretches)
+    def fit(self, segments: list[Segment]) -> None:
+        self.fit_ranges(segments)
         # Every pair meets the samples in the same order, and the best goes on from the epoch that it was judged by.
         random_state = torch.get_rng_state()
 
         def first_epoch(at: tuple[int, ...]) -> float:
             torch.set_rng_state(random_state)
             self.replace(input_delays=[at[0] + 1], output_delays=[at[1] + 1])
-            x, y = self.table(stretches)
+            x, y = self.table(segments)
             self._start(x, y)
             self.network.descend(x, y, _LEARNING_RATE, self._keeping_readable())
             return self.network.solve_consequents(x, y) ** 0.5 * self.ranges[1].diff().item()
@@ -48,7 +48,7 @@ class FuzzyDynamics(LaggedNetwork):
         for at in pairs:
             self.search[at] = first_epoch(at)
         first_epoch(pairs[int(self.search.argmin())])
-        self.network.train_hybrid(*self.table(stretches), _EPOCHS, _LEARNING_RATE, self._keeping_readable())
+        self.network.train_hybrid(*self.table(segments), _EPOCHS, _LEARNING_RATE, self._keeping_readable())
 
     def described(self) -> dict[str, Any]:
         outputs = self.in_units(self.network.consequents.detach().flatten().numpy()).tolist()
@@ -63,11 +63,11 @@ class FuzzyDynamics(LaggedNetwork):
         }
 
     @torch.no_grad()
-    def curves(self, count: int) -> tuple[Stretch, np.ndarray, np.ndarray]:
+    def curves(self, count: int) -> tuple[Segment, np.ndarray, np.ndarray]:
         """Values over each input's range; their memberships, inputs x sets x values; and the surface f, y x u."""
         points = self.network.points(count)
         surface = self.network(torch.cartesian_prod(*points.T)).view(count, count).T.numpy()
-        values = Stretch(*(self.in_units(points[:, at].numpy(), at) for at in range(2)))
+        values = Segment(*(self.in_units(points[:, at].numpy(), at) for at in range(2)))
         return values, self.network.log_memberships(points).exp().permute(2, 1, 0).numpy(), self.in_units(surface)
 
     @torch.no_grad()
@@ -89,18 +89,18 @@ class TunedFuzzyDynamics(FuzzyDynamics):
     One step ahead, a rule gains most by copying the last output, and in free run the least bias in that copy adds up.
     """
 
-    def fit(self, stretches: list[Stretch]) -> None:
-        super().fit(stretches)
-        self._tune(stretches)
+    def fit(self, segments: list[Segment]) -> None:
+        super().fit(segments)
+        self._tune(segments)
 
     @torch.no_grad()
-    def _tune(self, stretches: list[Stretch]) -> None:
+    def _tune(self, segments: list[Segment]) -> None:
         lead, rules = self.horizon.lead, len(self.network.premises)
-        length = min(lead + _SAMPLES_PER_RUN, max(len(stretch.u) for stretch in stretches))
-        scaled = [torch.from_numpy(np.stack(self.scaled(*own))) for own in stretches if len(own.u) >= length]
-        u, y = torch.cat([own.unfold(1, length, length - lead) for own in scaled], 1)
+        length = min(lead + _SAMPLES_PER_RUN, max(len(segment.u) for segment in segments))
+        scaled = [torch.from_numpy(np.stack(self.scaled(*part))) for part in segments if len(part.u) >= length]
+        u, y = torch.cat([part.unfold(1, length, length - lead) for part in scaled], 1)
         # Rules that ignore the last output cannot run away, so the search starts from the best of those.
-        x, target = self.table(stretches)
+        x, target = self.table(segments)
         by_input = self.network.firing(x).view(len(x), len(SETS), len(SETS)).sum(-1)
         start = np.linalg.lstsq(by_input.numpy(), target[:, 0].numpy())[0].repeat(len(SETS))
 
@@ -113,7 +113,9 @@ class TunedFuzzyDynamics(FuzzyDynamics):
             nudged = errors(consequents + _NUDGE * np.eye(rules + 1, rules))
             return (nudged[:-1] - nudged[-1]).T / _NUDGE
 
-        found = least_squares(lambda own: errors(own[None])[0], start, jacobian, ftol=1e-5, max_nfev=_MOST_TRIALS).x
+        found = least_squares(
+            lambda weights: errors(weights[None])[0], start, jacobian, ftol=1e-5, max_nfev=_MOST_TRIALS
+        ).x
         self.network.consequents.copy_(torch.from_numpy(found).view_as(self.network.consequents))
 
     def _runs(self, consequents: Tensor, u: Tensor, y: Tensor) -> Tensor:

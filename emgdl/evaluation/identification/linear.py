@@ -9,7 +9,7 @@ from scipy.signal import lfilter, lfiltic
 from torch import Tensor
 
 from emgdl.evaluation.identification.dynamics import Dynamics, Horizon, lagged
-from emgdl.evaluation.identification.series import Stretch, joined
+from emgdl.evaluation.identification.series import Segment, joined
 
 
 class DifferenceEquation(Dynamics):
@@ -27,8 +27,8 @@ class DifferenceEquation(Dynamics):
     def drive(self, u: np.ndarray) -> np.ndarray:
         return u
 
-    def one_step(self, stretch: Stretch) -> np.ndarray:
-        outputs = delayed_sum(self.a.numpy(), stretch.y) + self._forcing(stretch.u)
+    def one_step(self, segment: Segment) -> np.ndarray:
+        outputs = delayed_sum(self.a.numpy(), segment.y) + self._forcing(segment.u)
         return outputs[self.horizon.lead :]
 
     def free_run(self, u: np.ndarray, first: np.ndarray) -> np.ndarray:
@@ -44,10 +44,10 @@ class DifferenceEquation(Dynamics):
 class ARX(DifferenceEquation):
     """Least squares one step ahead. Schwarz's criterion chooses the order, and the input's first and last delay."""
 
-    def fit(self, stretches: list[Stretch]) -> None:
+    def fit(self, segments: list[Segment]) -> None:
         inputs, outputs, lead = self.horizon.input_delay, self.horizon.output_delay, self.horizon.lead
-        x = lagged(stretches, range(1, inputs + 1), range(1, outputs + 1), lead)
-        y = joined(stretches, lead).y
+        x = lagged(segments, range(1, inputs + 1), range(1, outputs + 1), lead)
+        y = joined(segments, lead).y
         # Standardised, or the units would decide which columns the solver takes for noise.
         centres, spreads = x.mean(0), np.where(np.ptp(x, axis=0) > 0, x.std(0), np.inf)
         standard, centred = (x - centres) / spreads, y - y.mean()

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from emgdl.evaluation.identification.dynamics import Horizon, LaggedNetwork
-from emgdl.evaluation.identification.series import Stretch
+from emgdl.evaluation.identification.series import Segment
 from emgdl.models.outputs import weight_count
 from emgdl.training.objective import SquaredError
 from emgdl.training.solvers import BayesianRegularisation
@@ -28,9 +28,9 @@ class NARX(LaggedNetwork):
         self.network = nn.Sequential(nn.Linear(inputs, _UNITS), nn.Tanh(), nn.Linear(_UNITS, 1)).double()
         self.register_buffer("evidence", torch.zeros(2, dtype=torch.float64))
 
-    def fit(self, stretches: list[Stretch]) -> None:
-        self.fit_ranges(stretches)
-        table = self.table(stretches)
+    def fit(self, segments: list[Segment]) -> None:
+        self.fit_ranges(segments)
+        table = self.table(segments)
         solver, error = BayesianRegularisation(), SquaredError(self.network, lambda: [table])
         for _ in range(_EPOCHS):
             if not solver.step(error):

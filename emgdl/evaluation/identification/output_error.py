@@ -14,7 +14,7 @@ from torch import Tensor
 
 from emgdl.evaluation.identification.dynamics import Horizon
 from emgdl.evaluation.identification.linear import DifferenceEquation, delayed_sum, response
-from emgdl.evaluation.identification.series import Stretch, joined
+from emgdl.evaluation.identification.series import Segment, joined
 
 _KNOTS = 8
 _SMOOTHING = 1e-4
@@ -50,21 +50,21 @@ class _SecondOrder(DifferenceEquation):
         )
 
     def _fit_with(
-        self, stretches: list[Stretch], drives: Callable[[np.ndarray], np.ndarray], penalty: np.ndarray
+        self, segments: list[Segment], drives: Callable[[np.ndarray], np.ndarray], penalty: np.ndarray
     ) -> _Fit:
         """The drive is a weighted sum of the `drives` (samples x terms). `penalty` @ weights should be near zero.
 
         The output is linear in the weights, so they are solved for, and only w and z are searched.
         """
-        lead, terms = self.horizon.lead, [drives(u) for u, _ in stretches]
-        spread = joined(stretches).y.std() or 1.0
+        lead, terms = self.horizon.lead, [drives(u) for u, _ in segments]
+        spread = joined(segments).y.std() or 1.0
 
         def solve(logs: np.ndarray, delay: int) -> _Fit:
             frequency, damping = np.exp(logs)
             a, b = _sampled(frequency, damping)
             b = np.pad(b, (delay, 0))
-            x = np.vstack([lfilter([1], [1, *-a], delayed_sum(b, own)[lead:], axis=0) for own in terms])
-            unexplained = np.concatenate([y[lead:] - response(a, 0 * y[lead:], y[:lead]) for _, y in stretches])
+            x = np.vstack([lfilter([1], [1, *-a], delayed_sum(b, term)[lead:], axis=0) for term in terms])
+            unexplained = np.concatenate([y[lead:] - response(a, 0 * y[lead:], y[:lead]) for _, y in segments])
             x, unexplained = np.vstack([x, np.sqrt(len(x)) * penalty]), np.pad(unexplained, (0, len(penalty)))
             weights = np.linalg.lstsq(x, unexplained)[0]
             return _Fit(frequency, damping, delay, a, b, weights, (x @ weights - unexplained) / spread)
@@ -82,10 +82,10 @@ class _SecondOrder(DifferenceEquation):
 class MassSpringDamper(_SecondOrder):
     """The drive is gain u + offset."""
 
-    def fit(self, stretches: list[Stretch]) -> None:
-        every = joined(stretches).u
+    def fit(self, segments: list[Segment]) -> None:
+        every = joined(segments).u
         centre, spread = every.mean(), np.ptp(every) or 1.0
-        best = self._fit_with(stretches, lambda u: np.vander((u - centre) / spread, 2), np.zeros((0, 2)))
+        best = self._fit_with(segments, lambda u: np.vander((u - centre) / spread, 2), np.zeros((0, 2)))
         gain = best.weights[0] / spread
         self.replace(b=gain * best.b, constant=(best.weights[1] - gain * centre) * best.b.sum())
 
@@ -111,11 +111,11 @@ class Hammerstein(_SecondOrder):
         self.register_buffer("knots", torch.zeros(_KNOTS, dtype=torch.float64))
         self.register_buffer("levels", torch.zeros(_KNOTS, dtype=torch.float64))
 
-    def fit(self, stretches: list[Stretch]) -> None:
-        every = joined(stretches).u
+    def fit(self, segments: list[Segment]) -> None:
+        every = joined(segments).u
         self.replace(knots=every.min() + np.linspace(0, np.ptp(every) or 1, _KNOTS))
         # A slight cost on bends keeps the curve straight where the input never was.
-        best = self._fit_with(stretches, self._shares, np.sqrt(_SMOOTHING) * np.diff(np.eye(_KNOTS), 2, axis=0))
+        best = self._fit_with(segments, self._shares, np.sqrt(_SMOOTHING) * np.diff(np.eye(_KNOTS), 2, axis=0))
         self.replace(b=best.b, levels=best.weights)
 
     def drive(self, u: np.ndarray) -> np.ndarray:

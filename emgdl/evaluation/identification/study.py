@@ -23,25 +23,25 @@ class Study:
 
 
 def run_study(train: Series, test: Series, names: list[str], horizon: Horizon, seed: int) -> Study:
-    u, y = joined(train.stretches)
-    facts = (*train.columns, [float(u.min()), float(u.max())], [float(y.min()), float(y.max())], float(y[0]))
+    u, y = joined(train.segments)
+    summary = (*train.columns, [float(u.min()), float(u.max())], [float(y.min()), float(y.max())], float(y[0]))
     table, models = _measured(test, horizon.lead), {}
     scores: dict[str, dict[str, Any]] = {}
     for name in track(names, "Models", slow=True):
-        dynamics = fitted(name, horizon, train.stretches, seed)
-        models[name] = SystemModel(name, *facts, dynamics)
-        traces = traces_of(dynamics, test.stretches, np.concatenate([y, joined(test.stretches).y]))
+        dynamics = fitted(name, horizon, train.segments, seed)
+        models[name] = SystemModel(name, *summary, dynamics)
+        traces = traces_of(dynamics, test.segments, np.concatenate([y, joined(test.segments).y]))
         table[f"{name}_one_step"], table[f"{name}_free_run"] = traces
         scores[name] = _test_scores(traces, table) | {
             "validation_rmse": validation_rmse(name, horizon, train, seed),
             "training_rmse": rmse(
-                traces_of(dynamics, train.stretches, y).free_run, joined(train.stretches, horizon.lead).y
+                traces_of(dynamics, train.segments, y).free_run, joined(train.segments, horizon.lead).y
             ),
             "parameters": dynamics.described(),
         }
-    steady = [name for name, own in scores.items() if None not in (own["validation_rmse"], own["training_rmse"])]
+    steady = [name for name, score in scores.items() if None not in (score["validation_rmse"], score["training_rmse"])]
     measured = table["measured"].to_numpy()
-    last = np.concatenate([own.y[horizon.lead - 1 : -1] for own in test.stretches])
+    last = np.concatenate([part.y[horizon.lead - 1 : -1] for part in test.segments])
     summary = {
         "best": min(steady, key=lambda name: scores[name]["validation_rmse"], default=None),
         "models": scores,
@@ -58,7 +58,7 @@ def run_study(train: Series, test: Series, names: list[str], horizon: Horizon, s
 def _measured(series: Series, lead: int) -> pd.DataFrame:
     pieces = [
         pd.DataFrame({"stretch": at, "time_s": start + np.arange(len(u)) / series.rate, "input": u, "measured": y})
-        for at, (start, (u, y)) in enumerate(zip(series.starts, series.stretches, strict=True))
+        for at, (start, (u, y)) in enumerate(zip(series.starts, series.segments, strict=True))
     ]
     return pd.concat([piece.iloc[lead:] for piece in pieces], ignore_index=True)
 

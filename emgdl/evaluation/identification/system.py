@@ -65,8 +65,8 @@ class SystemModel:
     def save(self, folder: StrPath) -> None:
         folder = Path(folder).expanduser()
         check_vacant(folder)
-        facts = {name: value for name, value in vars(self).items() if name != "dynamics"}
-        settings = {"format_version": FORMAT_VERSION, "emgdl_version": __version__, "model": facts}
+        summary = {name: value for name, value in vars(self).items() if name != "dynamics"}
+        settings = {"format_version": FORMAT_VERSION, "emgdl_version": __version__, "model": summary}
         tensors = {name: tensor.contiguous().clone() for name, tensor in self.dynamics.state_dict().items()}
         with atomic(folder) as scratch:
             write_json(scratch / _SETTINGS, settings | {"horizon": asdict(self.dynamics.horizon)})

@@ -10,7 +10,7 @@ from typing import Any, Literal, Protocol
 from emgdl.core.errors import require, unknown
 from emgdl.core.extras import import_extra
 from emgdl.core.names import split_names
-from emgdl.core.options import Count, Whole
+from emgdl.core.options import NonNegativeInt, PositiveInt
 from emgdl.core.registry import Registry
 from emgdl.evaluation.sweeps.space import Axis, Candidate, label_of
 
@@ -23,10 +23,10 @@ SEARCHES = Registry(
 )
 NAMES_KEY = "representation.names"
 Pruner = Callable[[int, float], bool]
-"""Gets the number of a stretch of training and the merit after it, and says whether to give the trial up."""
+"""Gets the number of a epoch of training and the merit after it, and says whether to give the trial up."""
 
 
-class Outcome(Protocol):
+class TrialResult(Protocol):
     @property
     def state(self) -> str: ...
 
@@ -36,7 +36,7 @@ class Outcome(Protocol):
 
 
 class Attempt(Protocol):
-    def __call__(self, candidate: Candidate, pruner: Pruner | None = None) -> Outcome: ...
+    def __call__(self, candidate: Candidate, pruner: Pruner | None = None) -> TrialResult: ...
 
 
 @dataclass(frozen=True)
@@ -89,13 +89,13 @@ class Optuna(Search):
     """A tree of Parzen estimators, after `startup` random trials.
 
     With `pruning`, a later trial stops once it is below the median of the earlier ones, but not within its first
-    `warmup` stretches.
+    `warmup` epochs.
     """
 
-    trials: Count = 30
-    startup: Count = 8
+    trials: PositiveInt = 30
+    startup: PositiveInt = 8
     pruning: bool = True
-    warmup: Whole = 5
+    warmup: NonNegativeInt = 5
 
     def check(self) -> None:
         super().check()
@@ -113,8 +113,8 @@ class Optuna(Search):
             for _ in range(self.trials):
                 trial = study.ask()
 
-                def gives_up(stretch: int, merit: float, trial: Any = trial) -> bool:
-                    trial.report(merit, stretch)
+                def gives_up(epoch: int, merit: float, trial: Any = trial) -> bool:
+                    trial.report(merit, epoch)
                     return trial.should_prune()
 
                 candidate = {axis.name: _suggested(trial, axis) for axis in self.axes}
@@ -132,8 +132,8 @@ class _Selection(Search):
 
     over: Literal["features", "representations", "channels"] = "features"
     items: str | list[str] | None = None
-    beam: Count = 1
-    patience: Count | None = None
+    beam: PositiveInt = 1
+    patience: PositiveInt | None = None
 
     @property
     def key(self) -> str:
@@ -187,8 +187,8 @@ class _Selection(Search):
 class Forward(_Selection):
     """From all subsets of `least` items, adding one at a time up to `most`."""
 
-    least: Count = 1
-    most: Count | None = None
+    least: PositiveInt = 1
+    most: PositiveInt | None = None
 
     def check(self) -> None:
         super().check()
@@ -206,7 +206,7 @@ class Forward(_Selection):
 class Backward(_Selection):
     """From all items, removing one at a time down to `least`."""
 
-    least: Count = 1
+    least: PositiveInt = 1
 
     def _first_round(self) -> list[frozenset[str]]:
         return [frozenset(self.pool)]

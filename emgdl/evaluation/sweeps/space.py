@@ -64,5 +64,5 @@ def label_of(value: Any) -> str:
     if isinstance(value, list):
         return "+".join(map(label_of, value))
     if isinstance(value, dict):
-        return " ".join(f"{key}={label_of(own)}" for key, own in value.items())
+        return " ".join(f"{key}={label_of(item)}" for key, item in value.items())
     return "null" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -17,7 +17,7 @@ from emgdl.evaluation.recipes import load_recipe
 from emgdl.evaluation.sweeps.searches import NAMES_KEY, SEARCHES, Search
 from emgdl.evaluation.sweeps.space import Axis, Candidate, keys_of, read_axis
 from emgdl.features.joined import resolve_items
-from emgdl.training.oversight import MachineError
+from emgdl.training.context import MachineError
 
 FORMAT_VERSION = 1
 SWEEPS = "configs/sweeps"
@@ -80,15 +80,15 @@ def read_sweep(
         content = read_yaml(path)
         require("model" not in content, "It is a recipe. Give it to 'emgdl evaluate --recipe', or name it in a sweep.")
         file = SweepFile(**resolve_options(SweepFile, _plain(content), ""))
-        own, fixed = {"search": {"name": "grid"} | file.search, "space": dict(file.space)}, {}
+        sections, fixed = {"search": {"name": "grid"} | file.search, "space": dict(file.space)}, {}
         for key, value in _plain(dict(overrides)).items():
             if key.startswith("space."):
-                own["space"][key.removeprefix("space.")] = value
+                sections["space"][key.removeprefix("space.")] = value
             elif key.startswith("search."):
-                override(own, key, value)
+                override(sections, key, value)
             else:
                 fixed[key] = value
-        space = {name: given for name, given in own["space"].items() if given is not None}
+        space = {name: given for name, given in sections["space"].items() if given is not None}
         axes = [read_axis(name, given) for name, given in space.items()]
         varied = [keys_of({axis.name: value}, axes) for axis in axes for value in axis.examples]
         for key in [*fixed, *([] if recipe is None else ["recipe"])]:
@@ -102,7 +102,7 @@ def read_sweep(
         recipes = {name: _source(name, path.parent) for name in named or ([base] if recipe is None else [])}
         if recipe is not None:
             recipes[base := Path(recipe).stem] = _source(str(recipe), Path())
-        search = SEARCHES.resolve(own["search"], "search")
+        search = SEARCHES.resolve(sections["search"], "search")
     except EmgdlError as error:
         raise EmgdlError(f"Sweep '{name_or_path}': {error}") from None
     overrides = {key: value for key, value in file.overrides.items() if key not in fixed} | fixed
@@ -120,8 +120,8 @@ def beside(sweep: StrPath, data: str) -> StrPath:
 
 def _source(recipe: str, folder: Path) -> dict[str, str]:
     name = recipe.removesuffix(":original")
-    own = name not in shipped("configs") and (folder / Path(name).expanduser()).is_file()
-    file = find_yaml(folder / Path(name).expanduser() if own else name, "configs", "recipe")
+    is_file = name not in shipped("configs") and (folder / Path(name).expanduser()).is_file()
+    file = find_yaml(folder / Path(name).expanduser() if is_file else name, "configs", "recipe")
     path = name if name in shipped("configs") else str(file.absolute())
     return {"path": path + recipe.removeprefix(name), "digest": file_digest(file)[:12]}
 

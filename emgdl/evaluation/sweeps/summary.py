@@ -22,7 +22,7 @@ def write_summary(folder: Path, sweep: Sweep, outputs: dict[int, FoldOutput], ca
     folds = [
         {
             "fold": index,
-            "name": output.facts["name"],
+            "name": output.record["name"],
             "choice": output.choice["candidate"],
             "trial": output.choice["trial"],
             "trials": [{key: trial[key] for key in _KEPT} for trial in output.choice["trials"]],
@@ -61,10 +61,10 @@ def _candidates(folds: list[dict[str, Any]], sign: int) -> list[dict[str, Any]]:
     rows = [
         {
             "candidate": json.loads(key),
-            "validation": float(np.mean(list(own.values()))),
+            "validation": float(np.mean(list(by_fold.values()))),
             "chosen": sum(json.dumps(fold["choice"]) == key for fold in folds),
         }
-        for key, own in scores.items()
-        if len(own) == len(folds)
+        for key, by_fold in scores.items()
+        if len(by_fold) == len(folds)
     ]
     return sorted(rows, key=lambda row: -sign * row["validation"])

@@ -13,23 +13,23 @@ from emgdl.core.files import DAMAGE, read_json, write_json
 from emgdl.data.cache import digest_of
 from emgdl.data.splits import Fold, hold_out_validation
 from emgdl.evaluation.fold_run import fold_folder, probabilities_of
+from emgdl.evaluation.handle import RunHandle
 from emgdl.evaluation.metrics import METRICS, mean_over_subjects, subject_scores
-from emgdl.evaluation.order import Order
 from emgdl.evaluation.plan import Plan
 from emgdl.evaluation.regression import regression_scores
 from emgdl.evaluation.results import by_subject
 from emgdl.evaluation.sweeps.searches import Pruner
 from emgdl.evaluation.sweeps.space import Candidate, label_of
 from emgdl.evaluation.sweeps.spec import Sweep
-from emgdl.evaluation.tasks import Task
+from emgdl.evaluation.tasks import WorkItem
 from emgdl.pipeline.regressor import Regressor
+from emgdl.training.context import FitContext, MachineError, fit_context
 from emgdl.training.fit import fit_model
-from emgdl.training.oversight import MachineError, Oversight, overseen
 
 
 @dataclass(frozen=True)
 class Trial:
-    """`state` is scored, pruned or refused. `course` is what the pruner was told, stretch by stretch."""
+    """`state` is scored, pruned or refused. `course` is what the pruner was told, epoch by epoch."""
 
     number: int
     candidate: Candidate
@@ -67,20 +67,20 @@ def check_sweep(plan: Plan) -> None:
         )
 
 
-def sweep_tasks(order: Order) -> list[Task]:
+def sweep_items(handle: RunHandle) -> list[WorkItem]:
     """The trials that are known ahead, then for each fold the rest of its search and the scoring of its choice."""
-    plan = order.plan
+    plan = handle.plan
     ahead = list(enumerate(sweep_of(plan).searcher(plan.dataset.channel_names).known_ahead()))
     # A candidate's folds follow each other, because they share its windows and features.
     trials = [
-        Task(_output(index, number), partial(_try_alone, order, index, number, candidate))
+        WorkItem(_output(index, number), partial(_try_alone, handle, index, number, candidate))
         for number, candidate in ahead
         for index in plan.folds
     ]
     folds = [
-        Task(
+        WorkItem(
             fold_folder(Path(), index).name,
-            partial(order.run_fold, index, partial(_choose, order, index)),
+            partial(handle.run_fold, index, partial(_choose, handle, index)),
             tuple(_output(index, number) for number, _ in ahead),
         )
         for index in plan.folds
@@ -92,19 +92,19 @@ def _output(index: int, number: int) -> str:
     return f"trials/{fold_folder(Path(), index)}/{number}.json"
 
 
-def _try_alone(order: Order, index: int, number: int, candidate: Candidate) -> None:
-    _trial(order, index, number, candidate, None)
+def _try_alone(handle: RunHandle, index: int, number: int, candidate: Candidate) -> None:
+    _trial(handle, index, number, candidate, None)
 
 
-def _choose(order: Order, index: int) -> dict[str, Any]:
-    plan, trials = order.plan, list[Trial]()
+def _choose(handle: RunHandle, index: int) -> dict[str, Any]:
+    plan, trials = handle.plan, list[Trial]()
     sweep = sweep_of(plan)
     search = sweep.searcher(plan.dataset.channel_names)
 
     def attempt(candidate: Candidate, pruner: Pruner | None = None) -> Trial:
-        trials.append(trial := _trial(order, index, len(trials), candidate, pruner))
+        trials.append(trial := _trial(handle, index, len(trials), candidate, pruner))
         outcome = trial.state if trial.score is None else f"{trial.score:.4f}"
-        order.book.write(fold_folder(Path(), index).name, f"trial {trial.number}: {label_of(candidate)}: {outcome}")
+        handle.logs.write(fold_folder(Path(), index).name, f"trial {trial.number}: {label_of(candidate)}: {outcome}")
         return trial
 
     search.run(attempt, int(np.random.SeedSequence([plan.settings.seed, index]).generate_state(1)[0]))
@@ -123,13 +123,13 @@ def _choose(order: Order, index: int) -> dict[str, Any]:
     }
 
 
-def _trial(order: Order, index: int, number: int, candidate: Candidate, pruner: Pruner | None) -> Trial:
+def _trial(handle: RunHandle, index: int, number: int, candidate: Candidate, pruner: Pruner | None) -> Trial:
     """From its file if it was tried before. The pruner then hears the same course, so the search goes on alike."""
-    path = order.book.run / _output(index, number)
+    path = handle.logs.run / _output(index, number)
     if (kept := _read(path)) is not None and kept.candidate == candidate:
-        for stretch, merit in enumerate(kept.course):
+        for epoch, merit in enumerate(kept.course):
             if pruner is not None:
-                pruner(stretch, merit)
+                pruner(epoch, merit)
         return kept
     course: list[float] = []
 
@@ -139,9 +139,9 @@ def _trial(order: Order, index: int, number: int, candidate: Candidate, pruner: 
             if pruner(len(course) - 1, course[-1]):
                 raise _Pruned
 
-    plan, started = order.plan, time.perf_counter()
+    plan, started = handle.plan, time.perf_counter()
     try:
-        with overseen(Oversight(watcher=watch)):
+        with fit_context(FitContext(watcher=watch)):
             score = _validation_score(plan, index, candidate)
         trial = Trial(number, candidate, "scored", score, METRICS[sweep_of(plan).metric].sign * score)
     except _Pruned:
@@ -174,15 +174,15 @@ def _validation_score(plan: Plan, index: int, candidate: Candidate) -> float:
     plan = plan.varied(*sweep.recipe_of(candidate))
     plan.check_model()
     fold = _inner(plan.folds[index], seed)
-    model, _ = fit_model(plan.settings.recipe, plan.stores, fold, seed)
-    windows = fold.windows(plan.stores.everything, "validation")
+    model, _ = fit_model(plan.settings.recipe, plan.caches, fold, seed)
+    windows = fold.windows(plan.caches.everything, "validation")
     predicted = probabilities_of(plan, [model], windows)[0]
     if isinstance(model, Regressor):
         score = regression_scores([(windows, predicted, model.target_mean.tolist())])[sweep.metric]
         require(score is not None, f"It has no {sweep.metric}, because its prediction or the target never moves.")
         return score
     subjects = by_subject([(windows, predicted)]).values()
-    return mean_over_subjects([subject_scores(own, None, 0.0)[sweep.metric] for own in subjects])
+    return mean_over_subjects([subject_scores(scored, None, 0.0)[sweep.metric] for scored in subjects])
 
 
 def _inner(fold: Fold, seed: int) -> Fold:

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from emgdl.core.errors import require
-from emgdl.core.options import Count
+from emgdl.core.options import PositiveInt
 from emgdl.features.handmade.frames import Frames, log, ratio
 
 
@@ -35,7 +35,7 @@ def _weighted_mav(frames: Frames, weights: Tensor) -> Tensor:
     return frames.like(frames.signal.abs()).windows @ weights.to(frames.signal) / frames.length
 
 
-def mavslp(frames: Frames, *, segments: Count = 2) -> Tensor:
+def mavslp(frames: Frames, *, segments: PositiveInt = 2) -> Tensor:
     require(2 <= segments <= frames.length, f"mavslp takes from 2 to {frames.length} segments, not {segments}.")
     size, sizes = frames.length // segments, frames.signal.abs()
     span = (frames.count - 1) * frames.step + size
@@ -63,7 +63,7 @@ def mean(frames: Frames) -> Tensor:
     return frames.mean(frames.signal)
 
 
-def ma(frames: Frames, *, points: Count = 5) -> Tensor:
+def ma(frames: Frames, *, points: PositiveInt = 5) -> Tensor:
     require(points <= frames.length, f"A moving average of {points} points does not fit into a window. Lower points.")
     return frames.like(frames.signal.unfold(-1, points, 1).mean(-1)).windows
 
@@ -94,7 +94,7 @@ def mpk(frames: Frames) -> Tensor:
     return frames.reduced(frames.signal, torch.maximum, torch.amax)
 
 
-def tm(frames: Frames, *, order: Count = 3) -> Tensor:
+def tm(frames: Frames, *, order: PositiveInt = 3) -> Tensor:
     return frames.mean(frames.signal**order).abs()
 
 

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from emgdl.core.errors import require
-from emgdl.core.options import Count
+from emgdl.core.options import PositiveInt
 from emgdl.features.handmade.frames import Frames, log, ratio
 
 
@@ -38,15 +38,15 @@ def _burg(frames: Frames, order: int, select: bool) -> tuple[Tensor, Tensor, Ten
     )
 
 
-def ar(frames: Frames, *, order: Count = 4, select: bool = False) -> Tensor:
+def ar(frames: Frames, *, order: PositiveInt = 4, select: bool = False) -> Tensor:
     return frames.shared(_burg, order, select)[0]
 
 
-def ar_order(frames: Frames, *, order: Count = 16) -> Tensor:
+def ar_order(frames: Frames, *, order: PositiveInt = 16) -> Tensor:
     return frames.shared(_burg, order, True)[2]
 
 
-def cc(frames: Frames, *, order: Count = 4) -> Tensor:
+def cc(frames: Frames, *, order: PositiveInt = 4) -> Tensor:
     a = ar(frames, order=order).unbind(-1)
     cepstrum: list[Tensor] = []
     for p in range(1, order + 1):
@@ -54,7 +54,7 @@ def cc(frames: Frames, *, order: Count = 4) -> Tensor:
     return torch.stack(cepstrum, -1)
 
 
-def burg_psd(frames: Frames, *, order: Count = 8, select: bool = False, bins: Count = 33) -> Tensor:
+def burg_psd(frames: Frames, *, order: PositiveInt = 8, select: bool = False, bins: PositiveInt = 33) -> Tensor:
     """The one-sided density at `bins` frequencies from 0 to the Nyquist frequency."""
     coefficients, variance, _ = frames.shared(_burg, order, select)
     angles = torch.outer(torch.arange(1, order + 1), torch.linspace(0, torch.pi, bins, dtype=torch.float64)).to(

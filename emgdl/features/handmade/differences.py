@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from emgdl.core.options import Amount
+from emgdl.core.options import NonNegativeFloat
 from emgdl.features.handmade.frames import Frames, log, ratio
 
 
@@ -25,17 +25,17 @@ def mfl(frames: Frames) -> Tensor:
     return log(frames.slope.square_sum) / (2 * math.log(10))
 
 
-def zc(frames: Frames, *, threshold: Amount = 0.0) -> Tensor:
+def zc(frames: Frames, *, threshold: NonNegativeFloat = 0.0) -> Tensor:
     crossings = (frames.signal[..., 1:] * frames.signal[..., :-1]).lt_(0)
     return frames.total(crossings * (frames.slope.signal.abs() >= threshold) if threshold else crossings)
 
 
-def ssc(frames: Frames, *, threshold: Amount = 0.0) -> Tensor:
+def ssc(frames: Frames, *, threshold: NonNegativeFloat = 0.0) -> Tensor:
     steps = frames.slope.signal
     return frames.total((steps[..., 1:] * steps[..., :-1]).le_(-threshold))
 
 
-def wamp(frames: Frames, *, threshold: Amount | list[Amount] | None = None) -> Tensor:
+def wamp(frames: Frames, *, threshold: NonNegativeFloat | list[NonNegativeFloat] | None = None) -> Tensor:
     """`threshold` is one value or one per channel. If it is left out, it is fitted before any window gets here."""
     limits = torch.tensor(threshold or 0.0, dtype=frames.signal.dtype, device=frames.signal.device).reshape(-1, 1)
     return frames.total(frames.slope.signal.abs().gt_(limits))
@@ -90,9 +90,9 @@ def _phasor(sizes: Tensor, sizes_of_slope: Tensor) -> Tensor:
         a, b = lengths[..., first, :], lengths[..., second, :]
         return log((a - b).square() + a * b * chords) / 2
 
-    own = log_distances(sizes)
+    distances = log_distances(sizes)
     return (
-        torch.cat([own, own - log_distances(sizes_of_slope)], -2)
+        torch.cat([distances, distances - log_distances(sizes_of_slope)], -2)
         .unflatten(-2, (channels - 1, channels))
         .movedim(-3, -1)
     )

@@ -1,4 +1,4 @@
-"""Sample and fuzzy entropy: how often stretches that look alike still do one sample later."""
+"""Sample and fuzzy entropy: how often bins that look alike still do one sample later."""
 
 from collections.abc import Callable
 
@@ -6,13 +6,13 @@ import torch
 from torch import Tensor
 
 from emgdl.core.errors import require
-from emgdl.core.options import Count, Positive
+from emgdl.core.options import PositiveFloat, PositiveInt
 from emgdl.features.handmade.frames import Frames, log, ratio
 
 _PAIRS_AT_ONCE = 1 << 18
 
 
-def sampen(frames: Frames, *, dimension: Count = 2, tolerance: Positive = 0.2) -> Tensor:
+def sampen(frames: Frames, *, dimension: PositiveInt = 2, tolerance: PositiveFloat = 0.2) -> Tensor:
     """Richman and Moorman 2000. With no match at all it is the most that one match could give."""
 
     def matches(first: Tensor, second: Tensor) -> Tensor:
@@ -23,7 +23,9 @@ def sampen(frames: Frames, *, dimension: Count = 2, tolerance: Positive = 0.2) -
     return torch.where(longer == 0, log(longer.new_tensor(templates * (templates - 1) / 2)), log(shorter) - log(longer))
 
 
-def fuzzyen(frames: Frames, *, dimension: Count = 2, tolerance: Positive = 0.2, power: Positive = 2.0) -> Tensor:
+def fuzzyen(
+    frames: Frames, *, dimension: PositiveInt = 2, tolerance: PositiveFloat = 0.2, power: PositiveFloat = 2.0
+) -> Tensor:
     """Chen et al. 2007."""
 
     def similarity(first: Tensor, second: Tensor) -> Tensor:

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from emgdl.core.errors import require
-from emgdl.core.options import Positive, Whole
+from emgdl.core.options import NonNegativeInt, PositiveFloat
 from emgdl.features.handmade.frames import Frames, ratio
 
 _DFTR_EDGES_HZ = (20, 92, 163, 235, 307, 378, 450)
@@ -46,7 +46,7 @@ def mdf(frames: Frames) -> Tensor:
     return torch.where(cumulative[..., -1].isnan(), torch.nan, below.to(cumulative) * frames.rate / frames.length)
 
 
-def sm(frames: Frames, *, order: Whole = 2) -> Tensor:
+def sm(frames: Frames, *, order: NonNegativeInt = 2) -> Tensor:
     return frames.shared(_power) @ _hertz(frames, frames.length) ** order
 
 
@@ -80,7 +80,7 @@ def _moments(frames: Frames, frame_ms: float) -> tuple[Tensor, ...]:
 
 
 def _averaged(of_moments: Callable[..., Tensor]) -> Callable[..., Tensor]:
-    def feature(frames: Frames, *, frame_ms: Positive = 25.0) -> Tensor:
+    def feature(frames: Frames, *, frame_ms: PositiveFloat = 25.0) -> Tensor:
         return of_moments(*frames.shared(_moments, frame_ms)).mean(-1)
 
     return feature
@@ -99,7 +99,7 @@ sm_std = _averaged(lambda *moments: _spread(*moments).sqrt())
 sm_energy = _averaged(lambda m0, m1, m2, energy: energy)
 
 
-def welch_norm(frames: Frames, *, segment_ms: Positive | None = None) -> Tensor:
+def welch_norm(frames: Frames, *, segment_ms: PositiveFloat | None = None) -> Tensor:
     length = min(256, frames.length) if segment_ms is None else round(segment_ms * frames.rate / 1000)
     power = _short_spectra(frames, length, detrend=True).mean(-2)
     power[..., 1 : (length + 1) // 2] *= 2

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from emgdl.core.options import Count
+from emgdl.core.options import PositiveInt
 from emgdl.features.dwt import Cascade
 from emgdl.features.handmade.frames import Frames, log, ratio
 
@@ -25,7 +25,7 @@ def _energies(frames: Frames, wavelet: str, levels: int | None) -> tuple[Tensor,
 
 
 def _per_band(statistic: Callable[[Tensor], Tensor]) -> Callable[..., Tensor]:
-    def feature(frames: Frames, *, wavelet: str = "sym8", levels: Count | None = None) -> Tensor:
+    def feature(frames: Frames, *, wavelet: str = "sym8", levels: PositiveInt | None = None) -> Tensor:
         return torch.stack([statistic(band) for band in frames.shared(_energies, wavelet, levels)], -1)
 
     return feature

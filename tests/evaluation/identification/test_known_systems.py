@@ -5,18 +5,18 @@ from systems import RATE, noise, recruited, second_order, steps
 
 from emgdl.evaluation.identification.dynamics import Horizon
 from emgdl.evaluation.identification.scoring import fitted, rmse, traces_of
-from emgdl.evaluation.identification.series import Stretch
+from emgdl.evaluation.identification.series import Segment
 
 HORIZON = Horizon(6, 4, RATE)
 
 
 def fit(name, u, y):
-    return fitted(name, HORIZON, [Stretch(u, y)], 0)
+    return fitted(name, HORIZON, [Segment(u, y)], 0)
 
 
 def free_run_error(dynamics, u, y):
     """As a share of the output's standard deviation."""
-    return rmse(traces_of(dynamics, [Stretch(u, y)], y).free_run, y[HORIZON.lead :]) / y.std()
+    return rmse(traces_of(dynamics, [Segment(u, y)], y).free_run, y[HORIZON.lead :]) / y.std()
 
 
 def saturating(u, i, j):
