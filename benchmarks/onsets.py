@@ -3,7 +3,7 @@
 import numpy as np
 from figures import publish, table
 
-from emgdl.data.simulator import Cohort, simulate
+from emgdl.data.sources.simulator import Cohort, simulate
 from emgdl.dsp import detect_bursts
 
 RATE, TOLERANCE_S = 1000, 0.25

@@ -11,11 +11,11 @@ import torch_levenberg_marquardt as peer
 from figures import hardware, publish, table
 
 from emgdl.data import EMGDataModule
-from emgdl.models.mlp import MLP
+from emgdl.models.deep.mlp import MLP
 from emgdl.models.outputs import NetworkOutputs
-from emgdl.training.objective import SquaredError
-from emgdl.training.solver_module import LeastSquares
-from emgdl.training.solvers import LevenbergMarquardt
+from emgdl.training.second_order.module import LeastSquares
+from emgdl.training.second_order.objective import SquaredError
+from emgdl.training.second_order.solvers import LevenbergMarquardt
 
 WINDOWS, EPOCHS = 4000, 3
 NETWORKS = [

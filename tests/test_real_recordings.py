@@ -8,9 +8,9 @@ import pytest
 import emgdl
 from emgdl.core.files import shipped
 from emgdl.data.dataset import load_dataset
-from emgdl.data.download import content_digest
-from emgdl.data.spec import load_spec
-from emgdl.data.splits import make_folds
+from emgdl.data.sources.download import content_digest
+from emgdl.data.sources.spec import load_spec
+from emgdl.data.splits.protocols import make_folds
 from emgdl.io.reader import read_file
 
 pytestmark = pytest.mark.filterwarnings("ignore:Dropped")

@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from emgdl.api.sweeping import sweep
     from emgdl.core.recording import Recording
     from emgdl.deploy.stream import Decision, Estimate, Stream
-    from emgdl.evaluation.identification.system import SystemModel, load_system
     from emgdl.io.reader import read
     from emgdl.pipeline.model import EMGModel
     from emgdl.pipeline.verdict import Verdict
+    from emgdl.sysid.system import SystemModel, load_system
 
 __all__ = [
     "Comparison",
@@ -72,7 +72,7 @@ __getattr__ = lazy_names(
         "emgdl.api.opening": ["load"],
         "emgdl.api.comparing": ["Comparison", "compare"],
         "emgdl.api.identifying": ["Identification", "identify"],
-        "emgdl.evaluation.identification.system": ["SystemModel", "load_system"],
+        "emgdl.sysid.system": ["SystemModel", "load_system"],
         "emgdl.api.sweeping": ["sweep"],
         "emgdl.core.recording": ["Recording"],
         "emgdl.io.reader": ["read"],

@@ -13,9 +13,9 @@ import yaml
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath
 from emgdl.core.recipe import Recipe
-from emgdl.data.spec import DataSpec
+from emgdl.data.sources.spec import DataSpec
 from emgdl.evaluation.recipes import load_recipe
-from emgdl.models.own import Network, register_network
+from emgdl.models.custom import Network, register_network
 
 _WITHOUT_SIGNAL: dict[str, Any] = {
     **dict.fromkeys(("window_ms", "step_ms", "onset", "atlas")),

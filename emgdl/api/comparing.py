@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from emgdl.api.running import Run
+from emgdl.core.digests import digest_of
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath, write_json, write_text
 from emgdl.core.names import Names
-from emgdl.data.cache import digest_of
 from emgdl.evaluation.comparison import compare_runs
 from emgdl.report.comparison import comparison_latex, comparison_markdown, comparison_plot, comparison_text
 from emgdl.report.figures import save_figure

@@ -10,14 +10,14 @@ from emgdl.api.running import Run, Status, carry_out
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names
-from emgdl.data.spec import DataOptions, load_spec
-from emgdl.data.splits import TRAIN_TEST, find_protocol
-from emgdl.evaluation.launching import Launch
+from emgdl.data.sources.spec import DataOptions, load_spec
+from emgdl.data.splits.protocols import TRAIN_TEST, find_protocol
 from emgdl.evaluation.levels import parse_levels
 from emgdl.evaluation.plan import Settings
 from emgdl.evaluation.runner import Request
 from emgdl.evaluation.saved import Saved
-from emgdl.models.own import Network
+from emgdl.execution.launching import Launch
+from emgdl.models.custom import Network
 from emgdl.pipeline.model import EMGModel
 
 _AFTER_TRAINING = ("step_ms", "unlabelled", "labelled")

@@ -11,18 +11,18 @@ import pandas as pd
 
 from emgdl.api.arguments import check_seed, command_line
 from emgdl.api.tables import write_table
+from emgdl.core.digests import digest_of, signal_digest
 from emgdl.core.errors import require, some, unknown, warn
 from emgdl.core.files import DAMAGE, StrPath, read_json, remove, write_json
 from emgdl.core.names import Names, split_names
-from emgdl.data.cache import digest_of, signal_digest
 from emgdl.evaluation.folder import differences
-from emgdl.evaluation.identification.checks import check_pair
-from emgdl.evaluation.identification.dynamics import DYNAMICS, Horizon
-from emgdl.evaluation.identification.series import Series, cut_off_last_third, read_series
-from emgdl.evaluation.identification.study import run_study
-from emgdl.evaluation.identification.system import SystemModel
 from emgdl.evaluation.results import library_versions
 from emgdl.report.identification import identification_text, write_identification_report
+from emgdl.sysid.checks import check_pair
+from emgdl.sysid.dynamics import DYNAMICS, Horizon
+from emgdl.sysid.series import Series, cut_off_last_third, read_series
+from emgdl.sysid.study import run_study
+from emgdl.sysid.system import SystemModel
 
 FORMAT_VERSION = 1
 _MOST_DELAYS = 40

@@ -13,11 +13,11 @@ from emgdl.core.errors import EmgdlError, require, some, warn
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names, natural_order
 from emgdl.core.recording import Recording, WindowSpec
-from emgdl.data.audit import audit
+from emgdl.data.audit.findings import FLAW_WORDS
+from emgdl.data.audit.quality import channel_flaws
+from emgdl.data.audit.survey import audit
 from emgdl.data.dataset import load_dataset
-from emgdl.data.findings import FLAW_WORDS
-from emgdl.data.quality import channel_flaws
-from emgdl.data.spec import DataOptions, load_spec, write_spec
+from emgdl.data.sources.spec import DataOptions, load_spec, write_spec
 from emgdl.io.reader import read
 
 _ABOUT_ONE_FILE = ("rate", "label_column", "target_column", "channels", "layout")

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from emgdl.core.files import read_json, read_yaml, shipped, shipped_models
-from emgdl.data.splits import PROTOCOLS
+from emgdl.data.splits.protocols import PROTOCOLS
 from emgdl.features.base import REPRESENTATIONS
-from emgdl.features.handmade.catalogue import FEATURES, GROUPS, USER_FEATURES
+from emgdl.features.handcrafted.catalogue import FEATURES, GROUPS, USER_FEATURES
 
 
 def catalogue() -> dict[str, dict[str, str]]:

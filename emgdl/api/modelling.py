@@ -8,22 +8,23 @@ from typing import Any, Unpack, cast
 import numpy as np
 import pandas as pd
 
+from emgdl.adaptation.calibration import NOT_FOR_SIGNALS, adapt
 from emgdl.api.arguments import check_seed, for_data, recipe_with
 from emgdl.api.inspecting import recordings
 from emgdl.api.opening import Model, name_of, parent_and_recipe, private_copy
 from emgdl.api.signals import Signal, rows_for, segments_for
 from emgdl.api.tables import check_output, write_table
-from emgdl.calibration.adapt import NOT_FOR_SIGNALS, adapt
+from emgdl.core.digests import signal_digest
 from emgdl.core.errors import EmgdlError, require, some, unknown, warn
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names, natural_order, split_names, target_columns
 from emgdl.core.recording import Recording
-from emgdl.data.cache import FeatureCaches, signal_digest
+from emgdl.data.feature_cache import FeatureCaches
 from emgdl.data.prepare import dataset_for
-from emgdl.data.spec import DESCRIPTION_FILE, DataOptions, load_spec
-from emgdl.data.splits import Fold, hold_out_validation
+from emgdl.data.sources.spec import DESCRIPTION_FILE, DataOptions, load_spec
+from emgdl.data.splits.folds import Fold, hold_out_validation
 from emgdl.data.windowset import WindowSet
-from emgdl.models.own import Network
+from emgdl.models.custom import Network
 from emgdl.pipeline.intake import remember
 from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.storage import check_vacant, save_model

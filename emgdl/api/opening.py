@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from emgdl.api.arguments import window_keys
+from emgdl.core.digests import digest_of, signal_digest
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import StrPath, cache_home, shipped_models
 from emgdl.core.recipe import Recipe
-from emgdl.data.cache import digest_of, signal_digest
 from emgdl.deploy.archive import unpacked
 from emgdl.deploy.hub import download, is_address
 from emgdl.evaluation.recipes import changed_recipe, load_recipe
-from emgdl.models.own import USER_NETWORKS, Network, is_custom
+from emgdl.models.custom import USER_NETWORKS, Network, is_custom
 from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.storage import load_model, save_model, settings_of_model
 

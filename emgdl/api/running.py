@@ -9,18 +9,18 @@ from emgdl.core.errors import require
 from emgdl.core.files import DAMAGE, StrPath, locked, read_json
 from emgdl.evaluation.fold_run import fold_folder, is_whole
 from emgdl.evaluation.folder import default_folder, read_config, read_part
-from emgdl.evaluation.launching import Launch
 from emgdl.evaluation.plan import Plan, Settings
-from emgdl.evaluation.runner import Request, merge, run_plan
-from emgdl.evaluation.states import State, states_of, with_needs
-from emgdl.evaluation.sweeps.summary import write_summary
-from emgdl.evaluation.sweeps.trials import sweep_of
-from emgdl.evaluation.tasks import RunLogs
+from emgdl.evaluation.runner import Request, fold_items, merge, run_plan
 from emgdl.evaluation.tracking import check_project
+from emgdl.execution.launching import Launch
+from emgdl.execution.states import State, states_of, with_needs
+from emgdl.execution.work import RunLogs
 from emgdl.report.figures import save_figure
 from emgdl.report.page import write_report
 from emgdl.report.sweep import sweep_plot, sweep_text
 from emgdl.report.text import aligned, summary_text
+from emgdl.sweeps.summary import write_summary
+from emgdl.sweeps.trials import check_sweep, sweep_items, sweep_of
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,9 @@ def carry_out(settings: Settings, out: StrPath | None, launch: Launch, request: 
     if request.wandb is not None:
         check_project(request.wandb)
     folder = default_folder(plan) if out is None else Path(out).expanduser()
-    run_plan(plan, folder, launch, request)
+    if settings.sweep is not None:
+        check_sweep(plan)
+    run_plan(plan, folder, launch, request, fold_items if settings.sweep is None else sweep_items)
     return status(folder) if launch.detach else _finish(plan, folder, request, plan.config)
 
 

@@ -10,12 +10,12 @@ from emgdl.api.running import Run, Status, carry_out
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names
-from emgdl.data.spec import DataOptions
-from emgdl.evaluation.launching import Launch
-from emgdl.evaluation.metrics import chosen_metric
+from emgdl.data.sources.spec import DataOptions
 from emgdl.evaluation.plan import Settings
 from emgdl.evaluation.runner import Request
-from emgdl.evaluation.sweeps.spec import beside, read_sweep
+from emgdl.execution.launching import Launch
+from emgdl.sweeps.spec import beside, read_sweep
+from emgdl.tasks.metrics import chosen_metric
 
 
 def sweep(

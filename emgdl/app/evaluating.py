@@ -33,16 +33,16 @@ class _Form:
             named = {"data": _described("Data set", offered["data sets"], "simulated")}
             named["root"] = _line("Where it lies", "its usual place")
         with gr.Group(visible=False) as folder:
-            folder = {"data": _line("Folder", "its path on this computer")}
-            folder["pattern"] = _line("Pattern of its files", "{subject}/{session}/R_{repetition}_C_{label}.csv")
+            files = {"data": _line("Folder", "its path on this computer")}
+            files["pattern"] = _line("Pattern of its files", "{subject}/{session}/R_{repetition}_C_{label}.csv")
             with gr.Row():
-                folder |= {"rate": _line("Rate, Hz", "the files' own"), "label_column": _line("Label column", "none")}
-            folder["ring"] = gr.Checkbox(label="The channels lie around the limb, in order")
+                files |= {"rate": _line("Rate, Hz", "the files' own"), "label_column": _line("Label column", "none")}
+            files["ring"] = gr.Checkbox(label="The channels lie around the limb, in order")
         with gr.Group(visible=False) as tables:
             rows = {"train_table": gr.File(label="Training table", height=110)}
             rows["test_table"] = gr.File(label="Test table", height=110)
             rows["label_column"] = _line("Column of the class", "found by itself")
-        self.fields: dict[str, dict[str, Any]] = {_BUILT_IN: named, _FOLDER: folder, _TABLES: rows}
+        self.fields: dict[str, dict[str, Any]] = {_BUILT_IN: named, _FOLDER: files, _TABLES: rows}
         self.grouping = gr.Dropdown(
             [_ALL_CLASSES, *((item.partition("=")[0].replace(",", " or "), item) for item in _GROUPINGS)],
             label="Grouping",

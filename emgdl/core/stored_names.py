@@ -10,7 +10,7 @@ class StoredNames(nn.Module):
 
     stored_names: ClassVar[dict[str, str]] = {}
 
-    def state_dict(self, *arguments: Any, prefix: str = "", **options: Any) -> Any:  # type: ignore[override]
+    def state_dict(self, *arguments: Any, prefix: str = "", **options: Any) -> Any:
         state = super().state_dict(*arguments, prefix=prefix, **options)
         for name, stored in self.stored_names.items():
             if prefix + name in state:

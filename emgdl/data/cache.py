@@ -1,7 +1,5 @@
 """A store of memory-mapped arrays, each built once and found again by the digest of what it was built from."""
 
-import hashlib
-import json
 import zlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -10,28 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from emgdl.core.digests import digest_of
 from emgdl.core.errors import warn
 from emgdl.core.files import DAMAGE, atomic, cache_home, locked, read_json, remove, remove_partial, write_json
 from emgdl.core.version import code_digest
 
 Builder = Callable[[dict[str, Any]], Iterable[np.ndarray]]
 """Yields the array block by block along its first axis, and may put metadata into the mapping that it is given."""
-
-
-def digest_of(content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
-
-
-def signal_digest(signal: np.ndarray) -> str:
-    """The same for the same sample values, however a file spelt them."""
-    # Adding zero turns -0.0 into 0.0.
-    values = np.ascontiguousarray(signal, dtype="<f4") + np.float32(0)
-    return hashlib.sha256(f"{values.shape}".encode() + values.tobytes()).hexdigest()
-
-
-def file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def cached_array(kind: str, key: Any, build: Builder) -> tuple[np.ndarray, dict[str, Any]]:

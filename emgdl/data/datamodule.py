@@ -12,17 +12,17 @@ from torch.utils.data import DataLoader
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath
 from emgdl.core.options import resolve_options
-from emgdl.data.cache import FeatureCaches
 from emgdl.data.dataset import load_dataset
+from emgdl.data.feature_cache import FeatureCaches
 from emgdl.data.prepare import at_onsets, preprocessed
-from emgdl.data.spec import DataOptions, load_spec
-from emgdl.data.splits import make_folds
+from emgdl.data.sources.spec import DataOptions, load_spec
+from emgdl.data.splits.protocols import make_folds
 from emgdl.data.windowset import WindowSet
 from emgdl.dsp.onsets import OnsetWindows
 from emgdl.dsp.preprocessing import STEPS
 from emgdl.features.extraction import Choice, part_of
-from emgdl.features.inputs import Inputs
-from emgdl.features.reduction import REDUCTIONS, check_reduction
+from emgdl.features.transforms.inputs import Inputs
+from emgdl.features.transforms.reduction import REDUCTIONS, check_reduction
 
 
 class EMGDataModule(lightning.LightningDataModule):

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from emgdl.core.digests import digest_of, signal_digest
 from emgdl.core.errors import EmgdlError, require, some, unknown, warn
 from emgdl.core.names import natural_order
 from emgdl.core.recording import Recording, Target, WindowSpec, channel_order, numbered_channels
-from emgdl.data.cache import cached_array, digest_of, signal_digest
-from emgdl.data.copies import Fingerprint, find_copies, fingerprint
+from emgdl.data.audit.copies import Fingerprint, find_copies, fingerprint
+from emgdl.data.audit.findings import Flaws, add_flaws, note_messages, overview
+from emgdl.data.cache import cached_array
 from emgdl.data.entries import Entry, choose_entries, entry_of, label_per_subject
-from emgdl.data.findings import Flaws, add_flaws, note_messages, overview
-from emgdl.data.source import FileSource, SimulatedSource, open_source
-from emgdl.data.spec import DataSpec
+from emgdl.data.sources.source import FileSource, SimulatedSource, open_source
+from emgdl.data.sources.spec import DataSpec
 from emgdl.dsp.windows import window_starts
 
 _REST_NAMES = ("rest", "neutral", "relax", "relaxed", "idle", "no_motion", "nomotion", "no_movement")

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from emgdl.core.digests import signal_digest
 from emgdl.core.errors import some, unknown, warn
 from emgdl.core.names import group_classes, natural_order
-from emgdl.data.cache import signal_digest
-from emgdl.data.source import Found
-from emgdl.data.spec import DataSpec
+from emgdl.data.sources.source import Found
+from emgdl.data.sources.spec import DataSpec
 
 NO_SUBJECT = "everyone"
 """The subject of a table's rows where it names none."""

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from emgdl.core.digests import signal_digest
 from emgdl.core.errors import require, some, warn
 from emgdl.core.recording import WindowSpec, numbered_channels
-from emgdl.data.cache import signal_digest
 from emgdl.data.dataset import Dataset
 from emgdl.data.entries import NO_SUBJECT, Entry, choose_entries
-from emgdl.data.spec import DataSpec
+from emgdl.data.sources.spec import DataSpec
 from emgdl.io.feature_rows import FeatureRows, in_order_of, read_feature_rows
 
 _DISTINCT_SHARE = 0.8

@@ -10,11 +10,11 @@ from emgdl.core.errors import require, some, warn
 from emgdl.core.progress import track
 from emgdl.core.recipe import Recipe
 from emgdl.core.recording import WindowSpec
+from emgdl.data.audit.findings import class_messages, flaw_messages
 from emgdl.data.cache import cached_array
 from emgdl.data.dataset import Dataset, load_dataset
 from emgdl.data.feature_tables import load_tables
-from emgdl.data.findings import class_messages, flaw_messages
-from emgdl.data.spec import DataSpec
+from emgdl.data.sources.spec import DataSpec
 from emgdl.dsp.onsets import OnsetWindows
 from emgdl.dsp.preprocessing import Preprocessing
 

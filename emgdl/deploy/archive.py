@@ -4,9 +4,9 @@ import shutil
 import zipfile
 from pathlib import Path, PurePosixPath
 
+from emgdl.core.digests import file_digest
 from emgdl.core.errors import require
 from emgdl.core.files import atomic, cache_home, locked
-from emgdl.data.cache import file_digest
 from emgdl.io.libraries import parsing
 from emgdl.io.limits import Allowance
 

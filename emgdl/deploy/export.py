@@ -19,7 +19,7 @@ from emgdl.core.extras import import_extra
 from emgdl.core.files import atomic, write_json
 from emgdl.core.version import __version__
 from emgdl.features.base import REPRESENTATIONS
-from emgdl.features.handmade.catalogue import USER_FEATURES
+from emgdl.features.handcrafted.catalogue import USER_FEATURES
 from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.regressor import Regressor
 

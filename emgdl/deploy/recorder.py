@@ -14,7 +14,7 @@ from emgdl.core.errors import require, warn
 from emgdl.core.files import atomic, read_yaml, to_yaml, write_text
 from emgdl.core.options import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 from emgdl.core.recording import numbered_channels
-from emgdl.data.spec import DESCRIPTION_FILE
+from emgdl.data.sources.spec import DESCRIPTION_FILE
 
 _PATTERN = "{subject}/{session}/R_{repetition}_C_{label}.csv"
 # Between the cue and the gesture lie a reaction and a movement, which are not the gesture.

@@ -9,11 +9,11 @@ from typing import Any
 from emgdl.core.errors import EmgdlError, require, some
 from emgdl.core.files import DAMAGE
 from emgdl.core.names import Names
-from emgdl.data.splits import PARTS
+from emgdl.data.splits.folds import PARTS
 from emgdl.evaluation.folder import Splits, read_config, read_part
 from emgdl.evaluation.levels import parse_levels
-from emgdl.evaluation.metrics import METRICS, chosen_metric
 from emgdl.evaluation.paired import ALPHA, holm, paired_statistics, subjects_needed
+from emgdl.tasks.metrics import METRICS, chosen_metric
 
 FORMAT_VERSION = 1
 _SAME_WAY = "Evaluate them with the same data, --protocol, --folds and --seed."

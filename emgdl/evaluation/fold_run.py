@@ -12,21 +12,21 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from emgdl.calibration.adapt import CalibrationResult, adapt
+from emgdl.adaptation.calibration import CalibrationResult, adapt
+from emgdl.core.digests import digest_of, file_digest
 from emgdl.core.files import DAMAGE, atomic, read_json, write_json
-from emgdl.data.cache import digest_of, file_digest
-from emgdl.data.splits import Fold
+from emgdl.data.splits.folds import Fold
 from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.levels import Level
 from emgdl.evaluation.plan import Plan
-from emgdl.evaluation.regression import rmse
 from emgdl.pipeline.model import EMGModel, descriptor_of
-from emgdl.pipeline.record import index_scores, summary_of
 from emgdl.pipeline.regressor import Regressor
 from emgdl.pipeline.storage import save_model
+from emgdl.pipeline.summary import index_scores, summary_of
+from emgdl.tasks.regression import rmse
 from emgdl.training.context import FitContext, fit_context
 from emgdl.training.fit import fit_model
-from emgdl.training.task import Curves
+from emgdl.training.setup import Curves
 
 SNRS_DB = (20, 10, 5, 0)
 _NOISY_WINDOWS = 800
@@ -35,7 +35,7 @@ _WINDOWS_PER_BATCH = 512
 
 @dataclass(frozen=True)
 class FoldOutput:
-    """`record` is `fold.json`; `probabilities` has, per level, a row for each test window: of classes, or of targets."""
+    """`record` is `fold.json`; `probabilities` has, per level, a row of outputs for each test window."""
 
     record: dict[str, Any]
     probabilities: dict[str, np.ndarray]

@@ -5,13 +5,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from emgdl.core.digests import digest_of
 from emgdl.core.errors import EmgdlError, require, some
 from emgdl.core.files import DAMAGE, locked, read_json, read_yaml, remove, to_yaml, write_json, write_text
 from emgdl.core.version import __version__
-from emgdl.data.cache import digest_of
 from emgdl.evaluation.plan import FORMAT_VERSION, Plan
-from emgdl.evaluation.slurm import jobs_of, queue
-from emgdl.evaluation.tasks import RunLogs
+from emgdl.execution.slurm import jobs_of, queue
+from emgdl.execution.work import RunLogs
 
 Splits = dict[str, dict[str, list[str]]]
 _PLACES = ("data.root", "from.root", "data.tables.train", "data.tables.test")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.names import Names, split_names
 from emgdl.data.dataset import Entry
-from emgdl.data.splits import Fold, first_repetitions
+from emgdl.data.splits.folds import Fold, first_repetitions
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from emgdl.evaluation.metrics import margin_of_mean
+from emgdl.tasks.metrics import margin_of_mean
 
 ALPHA = 0.05
 _MOST_FOR_EXACT = 200

@@ -8,22 +8,24 @@ from typing import Any
 
 import torch
 
-from emgdl.calibration.adapt import methods_of
+from emgdl.adaptation.calibration import methods_of
+from emgdl.core.digests import digest_of, signal_digest
 from emgdl.core.errors import require, some, warn
 from emgdl.core.recipe import Recipe
 from emgdl.core.version import __version__, code_digest
-from emgdl.data.cache import FeatureCaches, digest_of, signal_digest
 from emgdl.data.dataset import Dataset
+from emgdl.data.feature_cache import FeatureCaches
 from emgdl.data.prepare import dataset_for
-from emgdl.data.spec import DataSpec
-from emgdl.data.splits import Fold, make_folds
+from emgdl.data.sources.spec import DataSpec
+from emgdl.data.splits.folds import Fold
+from emgdl.data.splits.protocols import make_folds
 from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.levels import Level, parse_levels
 from emgdl.evaluation.saved import Saved, caveats_of, open_with_data
 from emgdl.evaluation.variations import Variations, same_folds
 from emgdl.features.base import REPRESENTATIONS
-from emgdl.features.handmade.catalogue import USER_FEATURES
-from emgdl.models.own import is_custom
+from emgdl.features.handcrafted.catalogue import USER_FEATURES
+from emgdl.models.custom import is_custom
 from emgdl.pipeline.model import EMGModel
 from emgdl.training.fit import new_model
 

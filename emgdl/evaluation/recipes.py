@@ -4,21 +4,21 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from emgdl.calibration.methods import METHODS
+from emgdl.adaptation.atlas.atlas import Atlas
+from emgdl.adaptation.methods import METHODS
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import StrPath
 from emgdl.core.options import resolve_options
 from emgdl.core.recipe import Recipe, read_recipe, recipe_from
 from emgdl.dsp.onsets import OnsetWindows
 from emgdl.dsp.preprocessing import STEPS
-from emgdl.features.augmentations import AUGMENTATIONS
 from emgdl.features.base import REPRESENTATIONS
-from emgdl.features.joined import resolve_items
-from emgdl.features.reduction import REDUCTIONS
-from emgdl.features.scaling import SCALINGS
-from emgdl.models.own import is_custom
+from emgdl.features.representations.joined import resolve_items
+from emgdl.features.transforms.augmentations import AUGMENTATIONS
+from emgdl.features.transforms.reduction import REDUCTIONS
+from emgdl.features.transforms.scaling import SCALINGS
+from emgdl.models.custom import is_custom
 from emgdl.models.registry import MODELS
-from emgdl.pipeline.atlas import Atlas
 from emgdl.training.fit import TRAINERS
 from emgdl.training.invariance import INVARIANCES
 

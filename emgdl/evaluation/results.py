@@ -15,13 +15,14 @@ from emgdl.core.names import natural_order, target_columns
 from emgdl.core.tables import for_spreadsheets
 from emgdl.core.version import __version__
 from emgdl.data.entries import NO_SUBJECT
-from emgdl.data.splits import PARTS, find_protocol
+from emgdl.data.splits.folds import PARTS
+from emgdl.data.splits.protocols import find_protocol
 from emgdl.data.windowset import WindowSet
-from emgdl.evaluation.diagnosis import across_patients, diagnosis_scores
 from emgdl.evaluation.fold_run import SNRS_DB, FoldOutput
-from emgdl.evaluation.metrics import Scored, mean_over_subjects, spread_and_interval, subject_scores
 from emgdl.evaluation.plan import FORMAT_VERSION, Plan
-from emgdl.evaluation.regression import regression_scores
+from emgdl.tasks.diagnosis import across_patients, diagnosis_scores
+from emgdl.tasks.metrics import Scored, mean_over_subjects, spread_and_interval, subject_scores
+from emgdl.tasks.regression import regression_scores
 from emgdl.training.fit import trains_on_validation
 
 _LIBRARIES = ("torch", "lightning", "numpy", "scipy", "scikit-learn")

@@ -1,6 +1,7 @@
 """Runs a plan's folds into a run folder, keeping the folds that an earlier attempt finished, and joins them."""
 
 import sys
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
@@ -11,12 +12,11 @@ from emgdl.core.files import DAMAGE, locked, read_json, remove, write_json
 from emgdl.evaluation.fold_run import FoldOutput, fold_folder, is_whole, read_fold
 from emgdl.evaluation.folder import claim, identity
 from emgdl.evaluation.handle import RunHandle
-from emgdl.evaluation.launching import Launch, complete
 from emgdl.evaluation.plan import Plan
 from emgdl.evaluation.results import summarise, write_predictions
-from emgdl.evaluation.sweeps.trials import check_sweep, sweep_items
-from emgdl.evaluation.tasks import WorkItem
 from emgdl.evaluation.tracking import Tracking
+from emgdl.execution.launching import Launch, complete
+from emgdl.execution.work import WorkItem
 from emgdl.pipeline.model import descriptor_of
 
 
@@ -39,21 +39,21 @@ class Request:
         return None if self.wandb is None else Tracking.of(self.wandb, folder, identity(config))
 
 
-def _fold_items(handle: RunHandle) -> list[WorkItem]:
+def fold_items(handle: RunHandle) -> list[WorkItem]:
     return [WorkItem(fold_folder(Path(), index).name, partial(handle.run_fold, index)) for index in handle.plan.folds]
 
 
-def run_plan(plan: Plan, folder: Path, launch: Launch, request: Request) -> None:
+def run_plan(
+    plan: Plan, folder: Path, launch: Launch, request: Request, items_of: Callable[[RunHandle], list[WorkItem]]
+) -> None:
     """Afterwards every fold is finished, unless the launch is detached."""
     sweeps = plan.settings.sweep is not None
-    if sweeps:
-        check_sweep(plan)
     claim(folder, plan)
     print(f"emgdl: data: {plan.dataset.summary()}", file=sys.stderr)
     with locked(folder / ".lock"):
         handle = RunHandle(plan, folder, request.tracking(folder, plan.config))
         _discard_damaged(plan, folder)
-        items = sweep_items(handle) if sweeps else _fold_items(handle)
+        items = items_of(handle)
         needs = {item.output: list(item.needs) for item in items if item.needs}
         write_json(folder / "logs" / "request.json", asdict(request) | {"needs": needs})
     if launch.profile is None and not sweeps and not all(handle.logs.is_done(t.output) for t in items):

@@ -5,13 +5,13 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from emgdl.core.digests import digest_of, file_digest
 from emgdl.core.errors import require, some, warn
 from emgdl.core.recipe import Recipe
-from emgdl.data.cache import digest_of, file_digest
 from emgdl.data.dataset import Dataset
-from emgdl.data.spec import DataSpec
-from emgdl.data.splits import Fold
-from emgdl.models.own import USER_NETWORKS
+from emgdl.data.sources.spec import DataSpec
+from emgdl.data.splits.folds import Fold
+from emgdl.models.custom import USER_NETWORKS
 from emgdl.pipeline.intake import seen_by
 from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.storage import load_model

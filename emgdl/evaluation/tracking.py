@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from emgdl.core.digests import digest_of
 from emgdl.core.errors import EmgdlError, require, warn
 from emgdl.core.files import DAMAGE, read_json, write_json
-from emgdl.data.cache import digest_of
 from emgdl.evaluation.fold_run import FoldOutput, fold_folder
-from emgdl.evaluation.metrics import METRICS
+from emgdl.tasks.metrics import METRICS
 
 _REPORTS = ("config.yaml", "results.json", "splits.json", "report.html", "sweep.json", "trials.csv", "sweep.png")
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 from emgdl.core.errors import require, some, unknown
 from emgdl.core.recipe import Recipe
-from emgdl.data.cache import FeatureCaches
 from emgdl.data.dataset import Dataset
+from emgdl.data.feature_cache import FeatureCaches
 from emgdl.data.prepare import dataset_for
-from emgdl.data.spec import DataSpec
-from emgdl.data.splits import PARTS, Fold, make_folds
+from emgdl.data.sources.spec import DataSpec
+from emgdl.data.splits.folds import PARTS, Fold
+from emgdl.data.splits.protocols import make_folds
 from emgdl.data.windowset import WindowSet
 
 _MOST_KEPT = 3

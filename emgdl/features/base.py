@@ -16,14 +16,14 @@ REPRESENTATIONS = Registry(
     "representation",
     {
         "raw": "emgdl.features.base:Raw",
-        "features": "emgdl.features.joined:Features",
-        "stft": "emgdl.features.stft:STFT",
-        "cwt": "emgdl.features.cwt:CWT",
-        "dwt": "emgdl.features.dwt:DWT",
-        "wavelet-packets": "emgdl.features.dwt:WaveletPackets",
-        "spectral-covariance": "emgdl.features.covariance:SpectralCovariance",
-        "needle": "emgdl.features.needle:Needle",
-        "history": "emgdl.features.history:History",
+        "features": "emgdl.features.representations.joined:Features",
+        "stft": "emgdl.features.representations.stft:STFT",
+        "cwt": "emgdl.features.representations.cwt:CWT",
+        "dwt": "emgdl.features.representations.dwt:DWT",
+        "wavelet-packets": "emgdl.features.representations.dwt:WaveletPackets",
+        "spectral-covariance": "emgdl.features.representations.covariance:SpectralCovariance",
+        "needle": "emgdl.features.representations.needle:Needle",
+        "history": "emgdl.features.representations.history:History",
     },
 )
 

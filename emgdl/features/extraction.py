@@ -15,8 +15,8 @@ from emgdl.core.recording import WindowSpec, numbered_channels
 from emgdl.core.registry import ComponentConfig
 from emgdl.dsp.preprocessing import STEPS, Preprocessing, as_channels
 from emgdl.features.base import REPRESENTATIONS, Representation
-from emgdl.features.handmade.catalogue import USER_FEATURES
-from emgdl.features.joined import fitted, rms_part, unfitted
+from emgdl.features.handcrafted.catalogue import USER_FEATURES
+from emgdl.features.representations.joined import fitted, rms_part, unfitted
 
 Options = Mapping[str, Mapping[str, Any]] | None
 Choice = Names | Mapping[str, Any]

@@ -1,5 +1,5 @@
 """Networks: plain `nn.Module`s, one file each."""
 
-from emgdl.models.activations import WaveletActivation
+from emgdl.models.deep.activations import WaveletActivation
 
 __all__ = ["WaveletActivation"]

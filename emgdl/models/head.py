@@ -30,8 +30,8 @@ def head_of(network: nn.Module, input_shape: tuple[int, ...]) -> nn.Linear:
     finally:
         for hook in hooks:
             hook.remove()
-        for layer, training in modes.items():
-            layer.training = training
+        for module, training in modes.items():
+            module.training = training
     raise EmgdlError(f"{type(network).__name__} has no linear last layer. Choose methods that need none.")
 
 

@@ -7,26 +7,26 @@ from torch import nn
 
 from emgdl.core.errors import EmgdlError
 from emgdl.core.registry import ComponentConfig, Registry
-from emgdl.models.own import Network, is_custom, make_custom_network, make_network
+from emgdl.models.custom import Network, is_custom, make_custom_network, make_network
 
 MODELS = Registry(
     "model",
     {
-        "lda": "emgdl.models.lda:LDA",
-        "logistic": "emgdl.models.logistic:Logistic",
-        "knn": "emgdl.models.knn:KNN",
-        "svm": "emgdl.models.svm:SVM",
-        "forest": "emgdl.models.forest:Forest",
-        "mlp": "emgdl.models.mlp:MLP",
-        "rbf": "emgdl.models.rbf:RBF",
-        "lvq": "emgdl.models.lvq:LVQ",
-        "ftmc": "emgdl.models.ftmc:FTMC",
-        "anfis": "emgdl.models.anfis:ANFIS",
-        "cnn": "emgdl.models.cnn:CNN",
-        "tcn": "emgdl.models.tcn:TCN",
-        "lstm": "emgdl.models.rnn:LSTM",
-        "gru": "emgdl.models.rnn:GRU",
-        "transformer": "emgdl.models.transformer:Transformer",
+        "lda": "emgdl.models.classical.lda:LDA",
+        "logistic": "emgdl.models.classical.logistic:Logistic",
+        "knn": "emgdl.models.classical.knn:KNN",
+        "svm": "emgdl.models.classical.svm:SVM",
+        "forest": "emgdl.models.classical.forest:Forest",
+        "mlp": "emgdl.models.deep.mlp:MLP",
+        "rbf": "emgdl.models.classical.rbf:RBF",
+        "lvq": "emgdl.models.classical.lvq:LVQ",
+        "ftmc": "emgdl.models.fuzzy.ftmc:FTMC",
+        "anfis": "emgdl.models.fuzzy.anfis:ANFIS",
+        "cnn": "emgdl.models.deep.cnn:CNN",
+        "tcn": "emgdl.models.deep.tcn:TCN",
+        "lstm": "emgdl.models.deep.rnn:LSTM",
+        "gru": "emgdl.models.deep.rnn:GRU",
+        "transformer": "emgdl.models.deep.transformer:Transformer",
     },
 )
 

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from emgdl.adaptation.atlas.atlas import Atlas
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.names import Names, group_classes
 from emgdl.core.recipe import Recipe
@@ -17,14 +18,13 @@ from emgdl.dsp.onsets import OnsetWindows
 from emgdl.dsp.preprocessing import Preprocessing
 from emgdl.dsp.windows import cut_windows, window_starts
 from emgdl.features.base import REPRESENTATIONS, Representation
-from emgdl.features.inputs import Inputs
 from emgdl.features.ring import Pose
-from emgdl.models.fuzzy import TakagiSugeno
+from emgdl.features.transforms.inputs import Inputs
+from emgdl.models.custom import Network
+from emgdl.models.fuzzy.rules import outputs_at_centres, premises_in_words
+from emgdl.models.fuzzy.takagi_sugeno import TakagiSugeno
 from emgdl.models.outputs import coding_of
-from emgdl.models.own import Network
 from emgdl.models.registry import build_network
-from emgdl.models.rules import outputs_at_centres, premises_in_words
-from emgdl.pipeline.atlas import Atlas
 from emgdl.pipeline.posterior import Posterior
 
 _SAMPLES_PER_BATCH = 1 << 19

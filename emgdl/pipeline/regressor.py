@@ -11,9 +11,9 @@ from emgdl.core.errors import EmgdlError
 from emgdl.core.names import Names
 from emgdl.core.recipe import Recipe
 from emgdl.core.recording import Target, WindowSpec
-from emgdl.features.reduction import check_reduction
+from emgdl.features.transforms.reduction import check_reduction
+from emgdl.models.custom import Network
 from emgdl.models.outputs import NetworkOutputs
-from emgdl.models.own import Network
 from emgdl.pipeline.model import EMGModel, Origin
 
 

@@ -15,7 +15,7 @@ from emgdl.core.recipe import Recipe
 from emgdl.core.recording import Target, WindowSpec
 from emgdl.core.version import __version__
 from emgdl.features.ring import Pose
-from emgdl.models.own import Network, is_custom
+from emgdl.models.custom import Network, is_custom
 from emgdl.pipeline.card import model_card
 from emgdl.pipeline.model import EMGModel, Origin
 from emgdl.pipeline.posterior import Posterior

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from emgdl.evaluation.metrics import METRICS
 from emgdl.evaluation.paired import ALPHA
 from emgdl.report.figures import BLUE, ORANGE, caveated_figure, name_ticks
 from emgdl.report.plots import literal
 from emgdl.report.text import aligned
+from emgdl.tasks.metrics import METRICS
 
 Results = dict[str, Any]
 _WORD_COLUMNS = 3

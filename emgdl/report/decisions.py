@@ -16,10 +16,10 @@ from emgdl.report.plots import COLOURS, literal
 from emgdl.report.recording import MOST_CHANNELS, draw_channels
 
 _TINT = 0.45
-Stretches = list[tuple[float, np.ndarray]]
+Segments = list[tuple[float, np.ndarray]]
 
 
-def save_decisions(model: EMGModel, segments: Stretches, starts: np.ndarray, outputs: np.ndarray, path: Path) -> None:
+def save_decisions(model: EMGModel, segments: Segments, starts: np.ndarray, outputs: np.ndarray, path: Path) -> None:
     """`outputs` is windows x classes, or x targets. A decision is drawn over the last step of its window."""
     window, figure = model.window, Figure(figsize=(12, 6), layout="constrained")
     top, below = figure.subplots(2, sharex=True, height_ratios=[2, 1])
@@ -39,7 +39,7 @@ def save_decisions(model: EMGModel, segments: Stretches, starts: np.ndarray, out
     save_figure(figure, path)
 
 
-def _signal(axes: Axes, model: EMGModel, segments: Stretches) -> None:
+def _signal(axes: Axes, model: EMGModel, segments: Segments) -> None:
     shown = [np.ma.masked_invalid(x[:MOST_CHANNELS]) for _, x in segments]
     shown = [(x - x.mean(1, keepdims=True)).filled(0) for x in shown]
     peaks = np.max([np.abs(x).max(1) for x in shown], 0)

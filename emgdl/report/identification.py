@@ -4,11 +4,11 @@ from pathlib import Path
 from typing import Any
 
 from emgdl.core.files import write_text
-from emgdl.evaluation.identification.fuzzy import FuzzyDynamics
-from emgdl.evaluation.identification.study import Study
 from emgdl.report import identification_plots
 from emgdl.report.page import templates
 from emgdl.report.text import aligned
+from emgdl.sysid.fuzzy import FuzzyDynamics
+from emgdl.sysid.study import Study
 
 
 def identification_text(results: dict[str, Any]) -> str:

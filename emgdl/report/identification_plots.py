@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from emgdl.evaluation.identification.fuzzy import SETS, FuzzyDynamics
-from emgdl.evaluation.identification.system import SystemModel
 from emgdl.report.figures import BLUE, ORANGE, caveated_figure
 from emgdl.report.plots import fuzzy_sets, literal
+from emgdl.sysid.fuzzy import SETS, FuzzyDynamics
+from emgdl.sysid.system import SystemModel
 
 _POINTS = 80
 Results = dict[str, Any]

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from emgdl.core.files import write_text
 from emgdl.core.recording import Target
-from emgdl.data.splits import find_protocol
+from emgdl.data.splits.protocols import find_protocol
 from emgdl.report import plots, signals, text
 from emgdl.report.diagnosis import roc_curves
 

@@ -11,7 +11,7 @@ from scipy.signal import spectrogram, welch
 from emgdl.core.errors import require
 from emgdl.core.recording import Recording, WindowSpec
 from emgdl.dsp.onsets import Detector
-from emgdl.features.cwt import CWT
+from emgdl.features.representations.cwt import CWT
 from emgdl.report.figures import save_figure
 from emgdl.report.plots import literal
 

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from emgdl.evaluation.metrics import METRICS
-from emgdl.evaluation.sweeps.space import label_of
 from emgdl.report.figures import BLUE, ORANGE, caveated_figure, name_ticks
 from emgdl.report.plots import literal
 from emgdl.report.text import aligned
+from emgdl.sweeps.space import label_of
+from emgdl.tasks.metrics import METRICS
 
 Summary = dict[str, Any]
 _MOST_LISTED = 10

@@ -12,11 +12,11 @@ from emgdl.core.errors import require, warn
 from emgdl.core.options import PositiveInt
 from emgdl.core.registry import ComponentConfig
 from emgdl.data.windowset import WindowSet
+from emgdl.models.custom import is_custom
 from emgdl.models.outputs import NetworkOutputs
-from emgdl.models.own import is_custom
 from emgdl.models.registry import MODELS, build_network
 from emgdl.pipeline.model import EMGModel
-from emgdl.training.task import Curves, SelfFitting, TrainingSetup
+from emgdl.training.setup import Curves, SelfFitting, TrainingSetup
 
 Split = tuple[np.ndarray, np.ndarray]
 

@@ -24,9 +24,9 @@ from lightning.fabric.plugins.environments import LightningEnvironment, SLURMEnv
 from emgdl.core.errors import EmgdlError
 from emgdl.core.files import atomic, cache_home, remove, write_text
 from emgdl.core.processes import python_path, thread_limits
-from emgdl.features.handmade.catalogue import USER_FEATURES
+from emgdl.features.handcrafted.catalogue import USER_FEATURES
 from emgdl.training.context import MachineError
-from emgdl.training.launch import Fit, quiet_lightning
+from emgdl.training.trainer import Fit, quiet_lightning
 
 _LAUNCHER_VARIABLES = ("RANK", "LOCAL_RANK", "NODE_RANK", "GROUP_RANK", "WORLD_SIZE")
 

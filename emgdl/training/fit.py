@@ -7,31 +7,31 @@ from typing import Any
 
 import torch
 
+from emgdl.adaptation.atlas.estimation import fit_atlas
 from emgdl.core.errors import warn
 from emgdl.core.recipe import Recipe
 from emgdl.core.registry import Registry
-from emgdl.data.cache import FeatureCaches
 from emgdl.data.dataset import Dataset
-from emgdl.data.splits import Fold
+from emgdl.data.feature_cache import FeatureCaches
+from emgdl.data.splits.folds import Fold
 from emgdl.data.windowset import WindowSet
-from emgdl.models.own import find_network, is_custom
+from emgdl.models.custom import find_network, is_custom
 from emgdl.pipeline.intake import amplitudes, remember
 from emgdl.pipeline.model import EMGModel, Origin, descriptor_of
 from emgdl.pipeline.regressor import Regressor, for_targets
-from emgdl.training.fit_atlas import fit_atlas
-from emgdl.training.task import Curves, SelfFitting, TrainingSetup, check_gradients, stratified_sample
+from emgdl.training.setup import Curves, SelfFitting, TrainingSetup, check_gradients, stratified_sample
 from emgdl.training.transfer import inherit
 
 TRAINERS = Registry(
     "training method",
     {
         "gradient": "emgdl.training.gradient:Gradient",
-        "levenberg-marquardt": "emgdl.training.least_squares:LevenbergMarquardt",
-        "bayesian": "emgdl.training.least_squares:Bayesian",
-        "scaled-conjugate-gradient": "emgdl.training.least_squares:ScaledConjugateGradient",
-        "momentum": "emgdl.training.least_squares:Momentum",
-        "own": "emgdl.training.task:SelfFitting",
-        "closed-form": "emgdl.training.task:SelfFitting",
+        "levenberg-marquardt": "emgdl.training.second_order.trainers:LevenbergMarquardt",
+        "bayesian": "emgdl.training.second_order.trainers:Bayesian",
+        "scaled-conjugate-gradient": "emgdl.training.second_order.trainers:ScaledConjugateGradient",
+        "momentum": "emgdl.training.second_order.trainers:Momentum",
+        "own": "emgdl.training.setup:SelfFitting",
+        "closed-form": "emgdl.training.setup:SelfFitting",
         "cross-validated": "emgdl.training.cross_validated:CrossValidated",
     },
 )

@@ -11,11 +11,11 @@ from torch import Tensor
 
 from emgdl.core.errors import warn
 from emgdl.core.options import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, UnitInterval
-from emgdl.features.augmentations import AUGMENTATIONS
+from emgdl.features.transforms.augmentations import AUGMENTATIONS
 from emgdl.models.head import head_of
 from emgdl.pipeline.model import EMGModel
 from emgdl.training.invariance import INVARIANCES
-from emgdl.training.task import Curves, TrainingSetup
+from emgdl.training.setup import Curves, TrainingSetup
 
 _EPOCHS = 20
 _VALIDATION_WINDOWS = 4096
@@ -54,8 +54,9 @@ class Gradient:
         AUGMENTATIONS.build_all(model.recipe.augmentation, model.representation, 1.0)
 
     def fit(self, setup: TrainingSetup) -> Curves:
-        from emgdl.training.launch import Hardware, run_trainer
+        from emgdl.training.launch import run_trainer
         from emgdl.training.module import Classification, Regression, Schedule
+        from emgdl.training.trainer import Hardware
 
         model, domains = setup.model, setup.domains
         augmentations = AUGMENTATIONS.build_all(model.recipe.augmentation, model.representation, setup.train.donnings)

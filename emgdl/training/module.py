@@ -12,11 +12,11 @@ import torch
 from torch import Tensor, nn
 
 from emgdl.core.errors import EmgdlError
-from emgdl.features.augmentations import Augmentation
+from emgdl.features.transforms.augmentations import Augmentation
 from emgdl.models.head import head_of, inputs_of
 from emgdl.models.outputs import NetworkOutputs
 from emgdl.pipeline.model import EMGModel
-from emgdl.training.task import Curves
+from emgdl.training.setup import Curves
 
 
 @dataclass(frozen=True)

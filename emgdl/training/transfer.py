@@ -10,7 +10,7 @@ from emgdl.core.recording import WindowSpec, channel_order
 from emgdl.data.dataset import Dataset
 from emgdl.data.feature_tables import load_tables
 from emgdl.data.prepare import at_onsets, audited, preprocessed
-from emgdl.data.spec import DataSpec
+from emgdl.data.sources.spec import DataSpec
 from emgdl.dsp.windows import window_starts
 from emgdl.models.head import head_of
 from emgdl.models.outputs import coding_of
@@ -59,8 +59,8 @@ def _check_targets(model: EMGModel, dataset: Dataset) -> None:
     expected, given = ([target.name for target in one.targets] for one in (model, dataset))
     require(
         len(expected) == len(given),
-        f"The model predicts {some(expected) or 'classes'}, but '{dataset.spec.name}' has {some(given) or 'classes'} to "
-        "predict. Make them agree with --target-column, or leave out --from.",
+        f"The model predicts {some(expected) or 'classes'}, but '{dataset.spec.name}' has {some(given) or 'classes'} "
+        "to predict. Make them agree with --target-column, or leave out --from.",
     )
     require(
         expected == given or set(expected) != set(given),

@@ -9,8 +9,8 @@ from support import FLAGS, FOLDER, PATTERN, dataset_of, emg_like, read_csv, writ
 
 import emgdl
 from emgdl import EmgdlWarning
-from emgdl.data.proposal import propose_pattern
-from emgdl.data.quality import channel_flaws
+from emgdl.data.audit.quality import channel_flaws
+from emgdl.data.sources.proposal import propose_pattern
 
 ORIGINAL, COPY = "a/1/R_1_C_x.csv", "b/1/R_2_C_y.csv"
 

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 from support import PATTERN, dataset_of, read_csv, write_csv, write_noise
 
-import emgdl.data.source
+import emgdl.data.sources.source
 from emgdl import EmgdlError, EmgdlWarning
 from emgdl.data.dataset import load_dataset
-from emgdl.data.spec import load_spec
-from emgdl.data.splits import make_folds
+from emgdl.data.sources.spec import load_spec
+from emgdl.data.splits.protocols import make_folds
 
 
 @pytest.fixture
@@ -22,7 +22,7 @@ def folder(tmp_path, monkeypatch):
 
 def test_files_are_read_once_and_mapped(folder, monkeypatch):
     first = dataset_of(folder)
-    monkeypatch.setattr(emgdl.data.source, "read_file", None)
+    monkeypatch.setattr(emgdl.data.sources.source, "read_file", None)
     again = dataset_of(shutil.move(folder, folder.with_name("moved")))
     assert again.digest == first.digest
     assert isinstance(again.signal.base.base, np.memmap)

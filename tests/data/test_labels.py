@@ -7,8 +7,8 @@ from writers import rows, saved, signal_of
 
 from emgdl import EmgdlError, EmgdlWarning
 from emgdl.data.dataset import load_dataset
-from emgdl.data.spec import load_spec
-from emgdl.data.splits import make_folds
+from emgdl.data.sources.spec import load_spec
+from emgdl.data.splits.protocols import make_folds
 
 X = signal_of(2, 1600)
 RUNS = [("#200-600", "fist", "1"), ("#600-1000", "rest", "1"), ("#1200-1600", "fist", "2")]

@@ -1,7 +1,7 @@
 import pytest
 
 from emgdl import EmgdlError
-from emgdl.data.pattern import Pattern
+from emgdl.data.sources.pattern import Pattern
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import numpy as np
 
 import emgdl
-from emgdl.data.simulator import Cohort, simulate
+from emgdl.data.sources.simulator import Cohort, simulate
 
 
 def test_the_seed_decides_the_signals():

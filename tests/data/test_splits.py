@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from emgdl import EmgdlError
 from emgdl.core.recording import WindowSpec
 from emgdl.data.dataset import Dataset, Entry
-from emgdl.data.spec import DataSpec
-from emgdl.data.splits import PARTS, PROTOCOLS, make_folds
+from emgdl.data.sources.spec import DataSpec
+from emgdl.data.splits.folds import PARTS
+from emgdl.data.splits.protocols import PROTOCOLS, make_folds
 from emgdl.data.windowset import WindowSet
 
 

@@ -15,7 +15,7 @@ from support import FOLDER, RATE, session_of, write_csv
 import emgdl
 from emgdl import EmgdlError, EmgdlWarning
 from emgdl.deploy import sources
-from emgdl.evaluation.metrics import Scored, voted
+from emgdl.tasks.metrics import Scored, voted
 
 FILTERED = {"preprocessing": {"notch": {}, "filter": {"low_hz": 20, "high_hz": 90}, "resample": {"rate": 250}}}
 cuts = st.lists(st.integers(0, 2500), max_size=30).map(sorted)

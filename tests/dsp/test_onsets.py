@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from emgdl.data.simulator import Cohort, simulate
+from emgdl.data.sources.simulator import Cohort, simulate
 from emgdl.dsp import detect_bursts
 
 

@@ -9,7 +9,7 @@ from support import FOLDER, QUICK, read_csv, write_csv
 import emgdl
 import emgdl.evaluation.fold_run
 from emgdl import EmgdlError
-from emgdl.data.splits import PROTOCOLS, TRAIN_TEST
+from emgdl.data.splits.protocols import PROTOCOLS, TRAIN_TEST
 
 
 def contents(folder):

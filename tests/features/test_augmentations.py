@@ -3,9 +3,9 @@ import torch
 from support import random_windows, window_spec
 
 from emgdl import EmgdlError
-from emgdl.features.augmentations import AUGMENTATIONS
 from emgdl.features.base import Raw
-from emgdl.features.history import History
+from emgdl.features.representations.history import History
+from emgdl.features.transforms.augmentations import AUGMENTATIONS
 
 SPEC = window_spec()
 WINDOWS = random_windows(SPEC, 400)

@@ -6,7 +6,7 @@ import torch
 from support import random_windows, window_spec
 from torch.testing import assert_close
 
-from emgdl.features.covariance import SpectralCovariance
+from emgdl.features.representations.covariance import SpectralCovariance
 from emgdl.features.ring import turn
 
 

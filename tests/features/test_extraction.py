@@ -8,7 +8,7 @@ import emgdl
 from emgdl import EmgdlError
 from emgdl.dsp import preprocess
 from emgdl.features import FeatureStream, columns, extract, register
-from emgdl.features.handmade.catalogue import USER_FEATURES
+from emgdl.features.handcrafted.catalogue import USER_FEATURES
 
 SIGNAL = emg_like(3, 1500)
 

@@ -11,7 +11,7 @@ from statsmodels.regression.linear_model import burg
 from support import emg_like
 
 from emgdl.features import columns, extract, representation
-from emgdl.features.handmade.catalogue import FEATURES, GROUPS, OF_PAIRS
+from emgdl.features.handcrafted.catalogue import FEATURES, GROUPS, OF_PAIRS
 
 SIGNAL = emg_like(2, 500)
 EVERY = [name.replace("wamp", "wamp:0.5") for name in FEATURES]

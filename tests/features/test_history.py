@@ -3,7 +3,7 @@ import pytest
 import torch
 from support import random_windows, window_spec
 
-from emgdl.features.history import History
+from emgdl.features.representations.history import History
 
 SPEC = window_spec(channels=2, length=3000, ring=False)
 

@@ -4,7 +4,7 @@ import torch
 
 import emgdl
 from emgdl.core.recording import WindowSpec
-from emgdl.features.needle import Needle
+from emgdl.features.representations.needle import Needle
 
 RATE = 20_000
 NEEDLE = Needle(WindowSpec.from_ms(RATE, 1, 1000, 500))

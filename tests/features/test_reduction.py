@@ -4,7 +4,7 @@ import torch
 from sklearn.decomposition import PCA as ReferencePCA
 
 from emgdl import EmgdlError
-from emgdl.features.reduction import PCA, Discriminants
+from emgdl.features.transforms.reduction import PCA, Discriminants
 
 LABELS = torch.arange(600) % 3
 X = torch.randn(600, 5, generator=torch.Generator().manual_seed(0)) * torch.tensor([9, 3, 1, 1, 0.5])

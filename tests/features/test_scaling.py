@@ -4,7 +4,7 @@ from support import emg_like, window_spec
 
 from emgdl.features import extract
 from emgdl.features.base import REPRESENTATIONS
-from emgdl.features.scaling import SCALINGS
+from emgdl.features.transforms.scaling import SCALINGS
 
 
 def scaled(x, **part):

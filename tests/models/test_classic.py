@@ -9,15 +9,15 @@ from sklearn.svm import SVC
 from support import FLAGS, FOLDER, write_csv
 
 import emgdl
-from emgdl.models.anfis import ANFIS, subtractive_clusters
+from emgdl.models.classical.forest import Forest
+from emgdl.models.classical.knn import KNN
+from emgdl.models.classical.lvq import lvq1, lvq21
+from emgdl.models.classical.rbf import RBF, forward_selection
+from emgdl.models.classical.svm import SVM
 from emgdl.models.fitted import drawn_seed
-from emgdl.models.forest import Forest
-from emgdl.models.ftmc import FTMC, trimmed
-from emgdl.models.fuzzy import LEAST_COVER, TakagiSugeno
-from emgdl.models.knn import KNN
-from emgdl.models.lvq import lvq1, lvq21
-from emgdl.models.rbf import RBF, forward_selection
-from emgdl.models.svm import SVM
+from emgdl.models.fuzzy.anfis import ANFIS, subtractive_clusters
+from emgdl.models.fuzzy.ftmc import FTMC, trimmed
+from emgdl.models.fuzzy.takagi_sugeno import LEAST_COVER, TakagiSugeno
 from emgdl.training.fit import seeded
 
 

@@ -3,10 +3,10 @@ import math
 import pytest
 import torch
 
-from emgdl.models.activations import WaveletActivation
-from emgdl.models.cnn import CNN
-from emgdl.models.mlp import MLP
-from emgdl.models.tcn import TCN
+from emgdl.models.deep.activations import WaveletActivation
+from emgdl.models.deep.cnn import CNN
+from emgdl.models.deep.mlp import MLP
+from emgdl.models.deep.tcn import TCN
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import torch
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-from emgdl.models.lda import LDA
+from emgdl.models.classical.lda import LDA
 
 
 def test_it_agrees_with_scikit_learn():

@@ -6,7 +6,7 @@ from support import PATIENTS, dataset_of, write_csv
 
 import emgdl
 from emgdl.data.windowset import WindowSet
-from emgdl.models.logistic import Logistic
+from emgdl.models.classical.logistic import Logistic
 from emgdl.training.cross_validated import _splits
 
 pytestmark = pytest.mark.filterwarnings("ignore:At 4000 Hz")

@@ -4,7 +4,7 @@ import torch
 from support import FOLDER, QUICK, accuracy, read_csv, same_weights, session_of, write_cohort, write_csv
 
 import emgdl
-from emgdl.features.augmentations import AUGMENTATIONS
+from emgdl.features.transforms.augmentations import AUGMENTATIONS
 from emgdl.training.invariance import Adversary, Coral
 
 NETWORK_ALONE = QUICK | {"atlas": None, "unlabelled": {}, "labelled": {}, "training.steps": 120}

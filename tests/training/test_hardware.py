@@ -12,9 +12,9 @@ from support import FOLDER, QUICK
 import emgdl
 from emgdl import EmgdlError
 from emgdl.data.prepare import dataset_for
-from emgdl.data.spec import load_spec
+from emgdl.data.sources.spec import load_spec
 from emgdl.evaluation.recipes import load_recipe
-from emgdl.features.augmentations import AUGMENTATIONS
+from emgdl.features.transforms.augmentations import AUGMENTATIONS
 from emgdl.training.fit import new_model
 from emgdl.training.module import Classification, Schedule
 
@@ -82,7 +82,10 @@ def test_another_precision_trains_a_model_in_single_precision(cohort, precision)
     assert predictions(other.folder) != predictions(usual.folder)
     assert other.scores["none"]["accuracy"] == pytest.approx(usual.scores["none"]["accuracy"], abs=0.15)
     one, two = (emgdl.load(run.folder / "fold-0/model") for run in (usual, other))
-    assert torch.equal(one.atlas.scatter, two.atlas.scatter) and two.network.head.weight.dtype == torch.float32
+    assert (
+        torch.equal(one.atlas.within_class_covariance, two.atlas.within_class_covariance)
+        and two.network.head.weight.dtype == torch.float32
+    )
 
 
 def test_hardware_that_is_not_there_is_explained(cohort, monkeypatch):

@@ -6,13 +6,13 @@ from support import FLAGS, FOLDER, read_csv
 from torch import nn
 
 import emgdl
-from emgdl.models.mlp import MLP
+from emgdl.models.deep.mlp import MLP
 from emgdl.models.outputs import NetworkOutputs, trainable
 from emgdl.pipeline.posterior import Posterior
 from emgdl.training.fit import seeded
-from emgdl.training.objective import SquaredError
-from emgdl.training.solver_module import LeastSquares
-from emgdl.training.solvers import (
+from emgdl.training.second_order.module import LeastSquares
+from emgdl.training.second_order.objective import SquaredError
+from emgdl.training.second_order.solvers import (
     BayesianRegularisation,
     LevenbergMarquardt,
     Momentum,
@@ -20,7 +20,7 @@ from emgdl.training.solvers import (
     _inverse,
     _root,
 )
-from emgdl.training.task import stratified_sample
+from emgdl.training.setup import stratified_sample
 
 
 @pytest.fixture(autouse=True)

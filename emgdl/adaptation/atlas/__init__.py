@@ -1,0 +1,1 @@
+"""A Gaussian model of how subjects differ, which calibrates without labels."""

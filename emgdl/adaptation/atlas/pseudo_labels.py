@@ -1,0 +1,76 @@
+"""Labels a bag of windows from a new wearer without any label of theirs, or says that it cannot."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from torch import Tensor
+
+from emgdl.adaptation.atlas.grouping import NEIGHBOURS, Grouping, propose_groupings
+from emgdl.adaptation.atlas.prior import Match, Prior, group_means
+from emgdl.features.ring import Pose
+
+# Denser windows would have only their own repetition for neighbours, and a gesture would fall apart.
+_WINDOWS_PER_SECOND = 6
+_ACTIVE_WINDOWS = (600, 1500)
+
+
+class CannotTell(Exception):
+    """The calibration data does not support a change to the model; the message says why."""
+
+
+@dataclass(frozen=True)
+class PseudoLabels:
+    """The `labels` of the windows at `rows`: a sample of the bag in which rest is no more common than a gesture."""
+
+    rows: np.ndarray
+    labels: np.ndarray
+    pose: Pose
+
+
+def pseudo_label(prior: Prior, described: Tensor, seconds: float) -> PseudoLabels:
+    """Groups the windows in several ways, names each way's groups by the atlas, and keeps the most convincing."""
+    classes = len(prior.classes)
+    rows, quiet = _thin_rest(prior, described, seconds)
+    if len(rows) < max(3 * NEIGHBOURS, 5 * classes):
+        raise CannotTell("there is too little data to tell the gestures apart")
+    x = described[rows]
+    points = x.flatten(1).cpu().numpy() @ prior.telling_axes()
+    readings = [(way, prior.match(group_means(x, way.groups))) for way in propose_groupings(points, quiet, classes)]
+    way, match = max(readings, key=lambda reading: _conviction(reading[0], reading[1], classes))
+    if 2 * way.count <= classes:
+        raise CannotTell(f"only {way.count} of the {classes} gestures stand out in the data")
+    # The surer the uncalibrated atlas is, the more there is to lose; and more so if gestures seem to be missing.
+    at_stake = float(prior.atlas(x)[:, prior.classes].softmax(1).amax(1).mean()) * (
+        1.0 if way.count == classes else 1.5
+    )
+    if _conviction(way, match, classes) / way.count < at_stake:
+        raise CannotTell("the data does not fall into groups that look like the gestures")
+    return PseudoLabels(rows, match.classes[way.groups], match.pose)
+
+
+def _thin_rest(prior: Prior, described: Tensor, seconds: float) -> tuple[np.ndarray, np.ndarray]:
+    """A sample of the windows with about one class's share of quiet ones, and which of the sample are quiet."""
+    atlas = prior.atlas
+    levels = atlas.descriptor.level(described).mean(1).cpu().numpy()
+    usual = atlas.descriptor.level(atlas.means.unflatten(1, atlas.shape)).mean(1).cpu().numpy()
+    quietest, next_quietest = np.sort(usual[prior.classes])[:2]
+    gap, floor = next_quietest - quietest, np.quantile(levels, 0.05)
+    # If even the quietest windows are as loud as a gesture, there is no rest to thin.
+    quiet = (levels < floor + 0.6 * gap) & (floor < quietest + 0.6 * gap)
+    rng = np.random.default_rng(0)
+    wanted = int(np.clip(_WINDOWS_PER_SECOND * seconds * (~quiet).mean(), *_ACTIVE_WINDOWS))
+    active = rng.permutation(np.flatnonzero(~quiet))[:wanted]
+    share = min(1 / (len(prior.classes) - 1), quiet.sum() / max(1, (~quiet).sum()))
+    resting = rng.permutation(np.flatnonzero(quiet))[: max(2 * NEIGHBOURS, int(1.2 * share * len(active)))]
+    rows = np.concatenate([active, resting])
+    return rows, quiet[rows]
+
+
+def _conviction(way: Grouping, match: Match, classes: int) -> float:
+    """Log odds, roughly. Each group earns its place by being set apart and by looking like its class.
+
+    The weights are those of a logistic ranking, fitted to development data with and without missing gestures.
+    """
+    groups = 2.3 * way.count - 2.6 * way.leakage + 1.6 * match.certainty.clip(-2).sum()
+    # People who calibrate mostly show every gesture, for about as long.
+    return groups + (way.count == classes) - 1.4 * classes * way.imbalance

@@ -1,0 +1,126 @@
+"""Runs a recipe's calibration methods on a new wearer's windows."""
+
+import copy
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from emgdl.adaptation.atlas.prior import Prior, group_means
+from emgdl.adaptation.atlas.pseudo_labels import CannotTell, pseudo_label
+from emgdl.adaptation.methods import METHODS, Method
+from emgdl.adaptation.sample import Sample
+from emgdl.core.errors import require
+from emgdl.features.ring import Pose
+from emgdl.pipeline.model import EMGModel
+
+_MOST_WINDOWS = 6000
+NOT_FOR_SIGNALS = (
+    "Calibration is for classes, and this model predicts a signal. To fit it to a person, go on training it on their "
+    "recordings: emgdl train --from MODEL."
+)
+
+
+@dataclass(frozen=True)
+class CalibrationResult:
+    """`changed` is False if the model was kept as it was. `words` says what was done, or why not."""
+
+    model: EMGModel
+    changed: bool
+    words: str
+
+
+def methods_of(model: EMGModel, labelled: bool) -> dict[str, Method]:
+    """The recipe's methods for a level, in running order, once it is clear that they apply to the model."""
+    level = "labelled" if labelled else "unlabelled"
+    chosen = getattr(model.recipe, level)
+    require(not model.targets, NOT_FOR_SIGNALS)
+    require(
+        bool(chosen),
+        f"The recipe '{model.recipe.name}' has no methods of {level} calibration. Name some under '{level}': "
+        f"{', '.join(METHODS)}.",
+    )
+    methods = {name: METHODS[name](**chosen[name]) for name in METHODS if name in chosen}
+    for name, method in methods.items():
+        require(
+            model.atlas is not None or not (method.needs_atlas or (method.needs_labels and not labelled)),
+            f"'{level}.{name}' needs an atlas, and '{model.recipe.name}' has none. Set atlas.vote, to 0 or more.",
+        )
+        method.check(model)
+    return methods
+
+
+def adapt(
+    model: EMGModel, signals: Sequence[np.ndarray], labels: Sequence[str] | None = None, seed: int = 0
+) -> CalibrationResult:
+    """A copy of `model` fitted to some prepared signals (channels x time), each with its class or all without."""
+    methods = methods_of(model, labels is not None)
+    adapted = copy.deepcopy(model)
+    if adapted.atlas is not None and any(method.needs_atlas for method in methods.values()):
+        # An earlier wearer's calibration is no guide to this one's.
+        adapted.pose = Pose()
+        adapted.log_gain.zero_()
+        adapted.atlas.expect_anyone()
+    windows, sources, count = _bag(model, signals)
+    seconds = count * min(model.window.step, model.window.length) / model.window.rate
+    known = None if labels is None else np.array([model.trained_classes.index(name) for name in labels])[sources]
+    try:
+        if len(windows) < 2:
+            raise CannotTell("there are fewer than two windows")
+        sample = _interpret(adapted, methods, Sample(windows, known, seconds, seed))
+    except CannotTell as doubt:
+        return CalibrationResult(model, False, f"kept as it was, because {doubt}")
+    skipped = {name: reason for name, method in methods.items() if (reason := method.apply(adapted, sample))}
+    if len(skipped) == len(methods):
+        return CalibrationResult(model, False, f"kept as it was: {'; '.join(skipped.values())}")
+    words = "; ".join([_summary(adapted, sample, labels is not None, signals), *skipped.values()])
+    adapted.origin.calibration = words
+    return CalibrationResult(adapted.eval(), True, words)
+
+
+def _bag(model: EMGModel, signals: Sequence[np.ndarray]) -> tuple[torch.Tensor, np.ndarray, int]:
+    """Distinct windows in an order that their contents alone decide, which signal each is from, and how many exist.
+
+    Files are sorted by their names, and names hold labels; this order lets no method profit from that.
+    """
+    found = {}
+    for source, signal in enumerate(signals):
+        for start in model.starts_in(signal):
+            window = signal[:, start : start + model.window.length]
+            if np.ptp(window, axis=1).any():
+                found[hashlib.blake2b(window.tobytes(), digest_size=12).digest()] = window, source
+    chosen = [found[key] for key in sorted(found)[:_MOST_WINDOWS]]
+    windows = torch.from_numpy(np.array([window for window, _ in chosen], dtype=np.float32))
+    return windows.to(model.log_gain.device), np.array([source for _, source in chosen], dtype=int), len(found)
+
+
+@torch.no_grad()
+def _interpret(model: EMGModel, methods: dict[str, Method], sample: Sample) -> Sample:
+    """Adds what the atlas makes of the sample: the wearer's pose, and labels if there are none."""
+    if model.atlas is None or (sample.labels is not None and not any(m.needs_atlas for m in methods.values())):
+        return sample
+    kept = np.array([model.trained_classes.index(name) for name in model.kept_classes])
+    prior = Prior(model.atlas, kept, any_pose="align_ring" in methods)
+    described = model.atlas.bounded(torch.cat([model.atlas.descriptor(part) for part in sample.windows.split(512)]))
+    if sample.labels is not None:
+        pose = prior.match(group_means(described, sample.labels), np.unique(sample.labels)).pose
+        return Sample(sample.windows, sample.labels, sample.seconds, sample.seed, prior, described, pose)
+    guessed = pseudo_label(prior, described, sample.seconds)
+    rows = torch.from_numpy(guessed.rows)
+    return Sample(
+        sample.windows[rows], guessed.labels, sample.seconds, sample.seed, prior, described[rows], guessed.pose
+    )
+
+
+def _summary(model: EMGModel, sample: Sample, labelled: bool, signals: Sequence[np.ndarray]) -> str:
+    seconds = sum(signal.shape[1] for signal in signals) / model.window.rate
+    words = f"fitted to {seconds:.0f} s of {'labelled' if labelled else 'unlabelled'} data"
+    if model.pose != Pose():
+        words += (
+            f"; the ring was {'mirrored and ' if model.pose.mirrored else ''}turned by {model.pose.shift:g} electrodes"
+        )
+    if sample.labels is not None and (lacking := sample.lacking(model)):
+        words += f"; not found in it: {', '.join(lacking)}"
+    return words

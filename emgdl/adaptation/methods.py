@@ -1,0 +1,200 @@
+"""The calibration methods that a recipe can choose. Each changes the model that it is given."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import nn
+
+from emgdl.adaptation.atlas.prior import group_means
+from emgdl.adaptation.sample import Sample
+from emgdl.core.errors import require
+from emgdl.core.options import PositiveFloat, PositiveInt, UnitInterval
+from emgdl.core.registry import Registry
+from emgdl.models.classical.lda import fit_discriminant
+from emgdl.models.head import head_of, inputs_of
+from emgdl.models.outputs import weight_count
+from emgdl.pipeline.model import EMGModel
+from emgdl.training.fit import seeded
+
+# In the order in which they run, whatever their order in a recipe: each relies on what those before it have done.
+METHODS = Registry(
+    "calibration method",
+    {
+        "align_ring": "emgdl.adaptation.methods:AlignRing",
+        "centre": "emgdl.adaptation.methods:Centre",
+        "self_train": "emgdl.adaptation.methods:SelfTrain",
+        "adaptive_batch_norm": "emgdl.adaptation.methods:AdaptiveBatchNorm",
+        "fine_tune": "emgdl.adaptation.methods:FineTune",
+        "refit_head": "emgdl.adaptation.methods:RefitHead",
+        "refit": "emgdl.adaptation.methods:Refit",
+    },
+)
+# With this much of the wearer's signal, it counts as much as what was learnt from others.
+_SECONDS_TO_TRUST = 25.0
+
+
+class Method:
+    needs_atlas = False
+    needs_labels = True
+    """Labels that the wearer did not give are guessed, which takes the atlas."""
+
+    def check(self, model: EMGModel) -> None:
+        """Refuses a model that the method cannot apply to."""
+
+    def apply(self, model: EMGModel, sample: Sample) -> str | None:
+        """Returns the reason if it had to leave the model as it was."""
+        raise NotImplementedError
+
+
+class AlignRing(Method):
+    """Turns and mirrors the channels into the pose that the model knows best. Channels that are no ring stay."""
+
+    needs_atlas = True
+
+    def check(self, model: EMGModel) -> None:
+        model.representation.check_movable("align_ring")
+
+    def apply(self, model: EMGModel, sample: Sample) -> None:
+        assert model.atlas is not None
+        model.pose = sample.pose
+        model.atlas.expect_usual_pose()
+
+
+class Centre(Method):
+    """Removes what all of the wearer's classes share. Each is compared with its like, so their shares do not count."""
+
+    needs_atlas = True
+
+    def check(self, model: EMGModel) -> None:
+        require(
+            model.representation.follows_gain or (model.atlas is not None and model.atlas.vote > 0),
+            "'centre' changes the gain, which some of these features cannot follow. Leave it out, or raise atlas.vote.",
+        )
+
+    def apply(self, model: EMGModel, sample: Sample) -> None:
+        atlas, offset = model.atlas, sample.posterior()[0]
+        assert atlas is not None
+        atlas.expect(atlas.means + offset.to(atlas.means), atlas.within_class_covariance + atlas.interaction_covariance)
+        atlas.expect_usual_pose()
+        model.log_gain.copy_(-atlas.descriptor.level(offset.to(atlas.means).view(1, *atlas.shape)))
+
+
+class SelfTrain(Method):
+    """Fits the atlas's class means and covariance to the wearer, as far as the amount of data warrants."""
+
+    needs_atlas = True
+
+    def check(self, model: EMGModel) -> None:
+        require(
+            model.atlas is not None and model.atlas.vote > 0,
+            "'self_train' refits the atlas, which has no vote in this recipe. Raise atlas.vote, or use 'refit_head'.",
+        )
+
+    def apply(self, model: EMGModel, sample: Sample) -> None:
+        atlas, x = model.atlas, sample.placed()
+        assert atlas is not None and sample.labels is not None
+        class_means = group_means(x, sample.labels)[np.unique(sample.labels, return_inverse=True)[1]]
+        residuals = (x - class_means).flatten(1).cpu().double()
+        trust = sample.seconds / (sample.seconds + _SECONDS_TO_TRUST)
+        within_class = torch.lerp(atlas.within_class_covariance.cpu().double(), residuals.T @ residuals / len(x), trust)
+        atlas.weight.fill_(atlas.vote * max(1.0, sample.seconds / _SECONDS_TO_TRUST))
+        atlas.sharpness.fill_(1)
+        atlas.expect(sample.posterior()[1], within_class)
+        atlas.expect_usual_pose()
+
+
+class AdaptiveBatchNorm(Method):
+    """Replaces the statistics of every batch norm layer by the wearer's (Li et al. 2016)."""
+
+    needs_labels = False
+
+    def check(self, model: EMGModel) -> None:
+        require(
+            bool(self._layers(model)),
+            "'adaptive_batch_norm' needs a network with batch norm. Set model.batch_norm, or choose another method.",
+        )
+
+    @torch.no_grad()
+    def apply(self, model: EMGModel, sample: Sample) -> None:
+        for layer in self._layers(model):
+            layer.reset_running_stats()
+            layer.momentum = None
+            layer.train()
+        order = torch.from_numpy(np.random.default_rng(sample.seed).permutation(len(sample.windows)))
+        for rows in order.tensor_split(max(1, len(order) // 256)):
+            model.network(model.network_input(model.representation(sample.windows[rows])))
+        model.eval()
+
+    @staticmethod
+    def _layers(model: EMGModel) -> list[nn.modules.batchnorm._BatchNorm]:
+        return [layer for layer in model.network.modules() if isinstance(layer, nn.modules.batchnorm._BatchNorm)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FineTune(Method):
+    """Trains the whole network on the wearer's windows."""
+
+    steps: PositiveInt = 200
+    learning_rate: PositiveFloat = 3e-3
+
+    def check(self, model: EMGModel) -> None:
+        require(weight_count(model.network) > 0, "'fine_tune' needs a network with weights. Use 'refit' instead.")
+
+    def apply(self, model: EMGModel, sample: Sample) -> None:
+        from emgdl.training.gradient import RandomBatches
+        from emgdl.training.launch import run_trainer
+        from emgdl.training.module import Classification, Schedule
+
+        assert sample.labels is not None
+        device, rng = model.log_gain.device, np.random.default_rng(sample.seed)
+        with torch.no_grad():
+            x = torch.cat([model.representation(windows) for windows in sample.windows.split(256)])
+        batches = RandomBatches(x.__getitem__, sample.labels, np.zeros_like(sample.labels), 128, self.steps, rng)
+        module = Classification(model, Schedule(self.steps, self.learning_rate), absent=sample.absent(model))
+        with seeded(sample.seed):
+            run_trainer(module, 1, model.recipe.training.get("accelerator", "auto"), batches)
+        model.to(device).posterior = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RefitHead(Method):
+    """Replaces the network's last layer by a linear discriminant of the wearer's windows."""
+
+    shrinkage: UnitInterval = 0.1
+
+    def check(self, model: EMGModel) -> None:
+        require(
+            head_of(model.network, model.inputs.shape).out_features == len(model.trained_classes),
+            "'refit_head' needs a last layer with an output for each class. Use 'fine_tune' instead.",
+        )
+
+    @torch.no_grad()
+    def apply(self, model: EMGModel, sample: Sample) -> str | None:
+        assert sample.labels is not None
+        if lacking := sample.lacking(model):
+            return f"the head was not refitted, because it would forget {', '.join(lacking)}"
+        with inputs_of(head := head_of(model.network, model.inputs.shape)) as hidden:
+            for windows in sample.windows.split(256):
+                model.network(model.network_input(model.representation(windows)))
+        fit_discriminant(head, [(torch.cat(hidden), torch.from_numpy(sample.labels))], self.shrinkage)
+        model.posterior = None
+        return None
+
+
+class Refit(Method):
+    """Fits a network that fits itself anew, to the wearer's windows alone."""
+
+    def check(self, model: EMGModel) -> None:
+        require(hasattr(model.network, "fit"), "'refit' needs a network that fits itself. Use 'fine_tune' instead.")
+
+    @torch.no_grad()
+    def apply(self, model: EMGModel, sample: Sample) -> str | None:
+        assert sample.labels is not None
+        if lacking := sample.lacking(model):
+            return f"the network was not refitted, because it would forget {', '.join(lacking)}"
+        x = torch.cat([model.network_input(model.representation(windows)) for windows in sample.windows.split(256)])
+        with seeded(sample.seed):
+            model.network.cpu().fit([(x.cpu(), torch.from_numpy(sample.labels))])  # type: ignore[operator]
+        model.network.to(x.device)
+        return None

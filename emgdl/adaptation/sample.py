@@ -1,0 +1,49 @@
+"""What a calibration method is given."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from emgdl.adaptation.atlas.prior import Prior, group_means
+from emgdl.features.ring import Pose
+from emgdl.pipeline.model import EMGModel
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A new wearer's `windows`, with `labels` that are theirs or guessed; None if no method needs any.
+
+    `seconds` is the length of signal that they stand for. With an atlas, `described` is its view of the windows,
+    and `pose` is the wearer's.
+    """
+
+    windows: Tensor
+    labels: np.ndarray | None
+    seconds: float
+    seed: int
+    prior: Prior | None = None
+    described: Tensor | None = None
+    pose: Pose = field(default_factory=Pose)
+
+    def absent(self, model: EMGModel) -> list[int]:
+        assert self.labels is not None
+        return [at for at in range(len(model.trained_classes)) if at not in self.labels]
+
+    def lacking(self, model: EMGModel) -> list[str]:
+        """The classes that the model chooses among and the sample does not show."""
+        absent = [model.trained_classes[at] for at in self.absent(model)]
+        return [name for name in absent if name in model.kept_classes]
+
+    def placed(self) -> Tensor:
+        assert self.prior is not None and self.described is not None
+        return self.prior.atlas.descriptor.placed(self.described, self.pose)
+
+    def posterior(self) -> tuple[Tensor, Tensor]:
+        """The wearer's offset, and their mean of every class."""
+        assert self.prior is not None and self.labels is not None
+        classes, counts = np.unique(self.labels, return_counts=True)
+        seconds = self.seconds * counts / counts.sum()
+        offset, means = self.prior.posterior(group_means(self.placed(), self.labels), classes, seconds)
+        return torch.from_numpy(offset), torch.from_numpy(means)

@@ -1,0 +1,80 @@
+"""Collects what is found in a data set's recordings, and words it: one message for each kind."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from emgdl.core.errors import some
+from emgdl.core.names import natural_order
+from emgdl.data.audit.quality import channel_flaws
+from emgdl.data.entries import Entry
+
+Flaws = dict[str, dict[str, list[str]]]
+"""Kind of flaw -> recording -> channels."""
+
+FLAW_WORDS = {
+    "nan": "NaN or infinite values in",
+    "flat": "no signal on",
+    "clipped": "clipping on",
+    "mains": "mostly mains hum on",
+}
+
+
+def add_flaws(flaws: Flaws, name: str, signal: np.ndarray, rate: float, channels: Sequence[str]) -> None:
+    for kind, found in channel_flaws(signal, rate).items():
+        if found.any():
+            flaws.setdefault(kind, {})[name] = [channels[at] for at in np.flatnonzero(found).tolist()]
+
+
+def note_messages(notes: dict[str, list[str]]) -> list[str]:
+    """From each note and the files that it is about. Notes that differ only in their figures are told once."""
+    kinds = defaultdict(list)
+    for note in notes:
+        kinds[re.sub(r"[\d.]+", "", note)].append(note)
+    messages = []
+    for first, *others in kinds.values():
+        alike = [file for note in others for file in notes[note]]
+        messages.append(f"{some(notes[first])}: {first}." + (f" Much the same holds for {some(alike)}." * bool(alike)))
+    return messages
+
+
+def flaw_messages(flaws: Flaws, entries: Sequence[Entry]) -> list[str]:
+    messages = []
+    for kind, words in FLAW_WORDS.items():
+        found = {entry.name: flaws[kind][entry.name] for entry in entries if entry.name in flaws.get(kind, {})}
+        if found:
+            channels = Counter(channel for flawed in found.values() for channel in flawed)
+            commonest = some((channel for channel, _ in channels.most_common()), 4)
+            verb = "has" if len(found) == 1 else "have"
+            messages.append(f"{len(found)} of {len(entries)} recordings {verb} {words} {commonest}: {some(found)}.")
+    return messages
+
+
+def missing_classes(entries: Sequence[Entry], classes: Sequence[str]) -> dict[str, list[str]]:
+    """What each subject lacks. Where every subject has one class, as patients have a diagnosis, nothing is lacking."""
+    held = defaultdict(set)
+    for entry in entries:
+        held[entry.subject].add(entry.label)
+    if all(len(labels) == 1 for labels in held.values()):
+        return {}
+    lacking = {subject: [name for name in classes if name not in held[subject]] for subject in natural_order(held)}
+    return {subject: names for subject, names in lacking.items() if names}
+
+
+def class_messages(entries: Sequence[Entry], classes: Sequence[str]) -> list[str]:
+    lacking = [f"{subject} lacks {some(names)}" for subject, names in missing_classes(entries, classes).items()]
+    more = f"; and {len(lacking) - 5} more" if len(lacking) > 5 else ""
+    return [f"Not every subject has every class: {'; '.join(lacking[:5])}{more}."] if lacking else []
+
+
+def overview(name: str, entries: Sequence[Entry], seconds: float, targets: Sequence[str] = ()) -> str:
+    counts = {
+        ("subject", "subjects"): len({entry.subject for entry in entries}),
+        ("session", "sessions"): len({entry.session for entry in entries}),
+        ("class", "classes"): 0 if targets else len({entry.label for entry in entries}),
+        ("recording", "recordings"): len(entries),
+    }
+    counted = ", ".join(f"{count} {words[count != 1]}" for words, count in counts.items() if count)
+    return f"{name}: {counted}, {seconds / 60:.1f} minutes" + f"; to predict: {some(targets, 6)}" * bool(targets)

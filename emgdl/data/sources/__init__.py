@@ -1,0 +1,1 @@
+"""Where recordings come from: descriptions, paths, downloads and the simulator."""

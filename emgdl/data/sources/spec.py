@@ -1,0 +1,227 @@
+"""The description of a data set: a YAML file of `datamodules/`, or a folder with a pattern."""
+
+import shlex
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal, TypedDict
+
+from emgdl.core.errors import EmgdlError, require, unknown
+from emgdl.core.files import StrPath, data_home, find_yaml, read_yaml, shipped, to_yaml, write_text
+from emgdl.core.names import Names, split_names
+from emgdl.core.options import NonNegativeFloat, NonNegativeInt, PositiveFloat, resolve_options
+from emgdl.data.sources.download import Download
+from emgdl.data.sources.proposal import bids_pattern, propose_pattern
+from emgdl.data.sources.simulator import Cohort
+from emgdl.io.reader import reader_settings
+
+DESCRIPTION_FILE = "dataset.yaml"
+"""A folder that holds this file needs no pattern."""
+_ABOUT_TABLES = (
+    "train_table",
+    "test_table",
+    "label_column",
+    "channels",
+    "classes",
+    "ignore_labels",
+    "subjects",
+    "rest",
+)
+_EXAMPLE_PATTERN = "--pattern '{subject}/{session}/R_{repetition}_C_{label}.csv'"
+
+
+class DataOptions(TypedDict, total=False):
+    """What can be said about a data set beside its name, as on the command line."""
+
+    root: StrPath | None
+    pattern: str | None
+    rate: float | None
+    ring: bool | None
+    subjects: Names | None
+    sessions: Names | None
+    calibration_session: str | None
+    classes: Names | None
+    label_column: str | None
+    target_column: Names | None
+    ignore_labels: Names | None
+    rest: str | None
+    channels: Names | None
+    layout: str | None
+    intervals: StrPath | None
+    trim_ms: float | None
+    train_table: StrPath | None
+    test_table: StrPath | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataSpec:
+    """The keys of a data set's YAML file, which `docs/data.md` describes."""
+
+    name: str
+    description: str = ""
+    credit: str = ""
+    notes: list[str] = field(default_factory=list)
+    root: str | None = None
+    folder: str | None = None
+    pattern: str | None = None
+    training_only_pattern: str | None = None
+    subject_name: str | None = None
+    exclude: list[str] = field(default_factory=list)
+    samples: list[NonNegativeInt] | None = None
+    drop_flaws: list[Literal["flat", "clipped", "mains"]] = field(default_factory=list)
+    reader: dict[str, Any] = field(default_factory=dict)
+    rate: PositiveFloat | None = None
+    ring: bool = False
+    labels: dict[str, str] = field(default_factory=dict)
+    positive_targets: bool = False
+    first_labels: dict[str, int] = field(default_factory=dict)
+    intervals: str | None = None
+    trim_ms: NonNegativeFloat | None = None
+    ignore_labels: list[str] = field(default_factory=list)
+    classes: list[str] | None = None
+    rest: str | None = None
+    subjects: list[str] = field(default_factory=list)
+    sessions: list[str] = field(default_factory=list)
+    calibration_session: str | None = None
+    window_ms: PositiveFloat | None = None
+    step_ms: PositiveFloat | None = None
+    download: dict[str, Any] | None = None
+    simulate: dict[str, Any] | None = None
+    tables: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def location(self) -> Path:
+        return Path(self.root) if self.root else data_home() / (self.folder or self.name)
+
+    @property
+    def label_column(self) -> str | None:
+        return self.reader.get("label_column")
+
+    @property
+    def target_columns(self) -> list[str]:
+        return self.reader.get("target_columns", [])
+
+    def settings(self) -> dict[str, Any]:
+        settings = asdict(self) | {"positive_targets": self.positive_targets or None}
+        return {key: value for key, value in settings.items() if value not in (None, "", [], {})}
+
+
+def load_spec(data: StrPath, options: DataOptions, *, accept_proposal: bool = False) -> DataSpec:
+    """A folder without a pattern is refused with a proposal, unless it is BIDS or the caller accepts proposals."""
+    for key in options:
+        if key not in DataOptions.__annotations__:
+            raise unknown("argument", key, DataOptions.__annotations__)
+    given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
+    if "root" in given:
+        given["root"] = str(Path(given["root"]).expanduser().absolute())
+    if "intervals" in given:
+        given["intervals"] = _table_path(given["intervals"], Path())
+    if "train_table" in given or "test_table" in given:
+        settings = _of_tables(data, given)
+    else:
+        settings = {**_described(data, "pattern" in given), **given}
+    for key in ("subjects", "sessions", "classes", "ignore_labels"):
+        if settings.get(key) is not None:
+            settings[key] = split_names(settings[key])
+    for key in ("rest", "calibration_session"):
+        if settings.get(key) is not None:
+            settings[key] = str(settings[key])
+    settings["labels"] = _labels(settings.get("labels", {}))
+    require(
+        isinstance(reader := settings.get("reader", {}), dict),
+        "'reader' must be a mapping, such as {name: binary, channels: 8}.",
+    )
+    settings["reader"] = reader_settings(
+        reader, *(settings.pop(key, None) for key in ("label_column", "channels", "layout", "target_column"))
+    )
+    for key, described_by in (("download", Download), ("simulate", Cohort)):
+        if isinstance(settings.get(key), dict):
+            settings[key] = resolve_options(described_by, settings[key], key)
+    spec = DataSpec(**resolve_options(DataSpec, settings, ""))
+    require(
+        spec.intervals is None or spec.label_column is None,
+        "Labels come from --label-column or from --intervals, not from both. Leave one out.",
+    )
+    require(
+        spec.samples is None or (len(spec.samples) == 2 and spec.samples[0] < spec.samples[1]),
+        f"'samples' cannot be {spec.samples}. Give the first sample to use and the first not to, as in [20, 245000].",
+    )
+    require(
+        spec.simulate is None or not spec.target_columns,
+        "The simulator makes gestures, and no signal to predict. Give --target-column with --data and a folder.",
+    )
+    if spec.pattern is not None or spec.simulate is not None or spec.tables:
+        return spec
+    labelled = spec.label_column is not None or spec.intervals is not None or bool(spec.target_columns)
+    if pattern := bids_pattern(spec.location, labelled):
+        return replace(spec, pattern=pattern)
+    pattern = propose_pattern(spec.location, labelled, spec.intervals)
+    if pattern and accept_proposal:
+        return replace(spec, pattern=pattern)
+    if pattern:
+        raise EmgdlError(
+            f"{data} does not say which files to read. Their names suggest --pattern {shlex.quote(pattern)}. "
+            f"See what that gives with: emgdl inspect --data {shlex.quote(str(data))}"
+        )
+    raise EmgdlError(
+        f"{data} does not say which files to read, and none looks like a recording. "
+        f"Describe their paths, for example {_EXAMPLE_PATTERN}."
+    )
+
+
+def write_spec(spec: DataSpec, target: Path) -> None:
+    """Saves the YAML file that `--data` takes in place of the folder and its flags."""
+    settings = {key: value for key, value in spec.settings().items() if value is not False}
+    reader = settings.pop("reader")
+    flags = {"label_column": "label_column", "channels": "columns", "target_column": "target_columns"}
+    settings |= {key: reader.pop(reader_key) for key, reader_key in flags.items() if reader_key in reader}
+    settings |= {} if reader == {"name": "auto"} else {"reader": reader}
+    for key in ("root", "intervals"):
+        # A path below the file's folder is kept relative, so that the two can move together.
+        if key in settings and Path(settings[key]).is_relative_to(home := target.absolute().parent):
+            settings[key] = Path(settings[key]).relative_to(home).as_posix()
+    write_text(target, to_yaml(settings))
+
+
+def _of_tables(data: StrPath, given: dict[str, Any]) -> dict[str, Any]:
+    for key in [*([] if data == "simulated" else ["data"]), *given]:
+        require(key in _ABOUT_TABLES, f"--{key.replace('_', '-')} is not about tables of features. Leave it out.")
+    parts = [part for part in ("train", "test") if f"{part}_table" in given]
+    paths = {part: Path(given.pop(f"{part}_table")).expanduser().absolute() for part in parts}
+    return {"name": paths[parts[0]].stem, "tables": {part: str(path) for part, path in paths.items()}, **given}
+
+
+def _table_path(intervals: StrPath, home: Path) -> str:
+    """A table that is not found from `home` is looked for among the recordings later."""
+    path = home / Path(intervals).expanduser()
+    return str(path.absolute() if path.is_file() else intervals)
+
+
+def _described(data: StrPath, has_pattern: bool) -> dict[str, Any]:
+    """The settings that `data` itself stands for. A built-in name wins over a folder, unless a pattern is given."""
+    path = Path(data).expanduser()
+    built_in = data in shipped("datamodules")
+    if path.is_dir() and (has_pattern or not built_in):
+        described = (
+            read_yaml(path / DESCRIPTION_FILE) if not has_pattern and (path / DESCRIPTION_FILE).is_file() else {}
+        )
+        return {"name": path.resolve().name, **described, "root": str(path.absolute())}
+    if has_pattern and not built_in and not path.exists():
+        raise EmgdlError(f"The folder {path} does not exist. Give --data the folder that holds the recordings.")
+    file = find_yaml(data, "datamodules", "data set")
+    require(
+        file.suffix.lower() in (".yaml", ".yml"),
+        f"{file} is a single file. Give --data a folder with {_EXAMPLE_PATTERN}, or a data set's YAML file. "
+        "A table of ready features goes to --train-table.",
+    )
+    settings = {"name": file.stem, **read_yaml(file)}
+    if settings.get("root") is not None:
+        settings["root"] = str((file.parent / Path(str(settings["root"])).expanduser()).resolve())
+    if settings.get("intervals") is not None:
+        settings["intervals"] = _table_path(str(settings["intervals"]), file.parent)
+    return settings
+
+
+def _labels(labels: Any) -> Any:
+    if isinstance(labels, list):
+        labels = dict(enumerate(labels))
+    return {str(label): str(name) for label, name in labels.items()} if isinstance(labels, dict) else labels

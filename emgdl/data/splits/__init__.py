@@ -1,0 +1,1 @@
+"""Which recordings each fold trains, validates, calibrates and is scored on."""

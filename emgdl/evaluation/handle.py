@@ -1,0 +1,67 @@
+"""What a task takes to another process: enough to make the run's plan there, and to tell that it is the same."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from emgdl.core.digests import digest_of
+from emgdl.core.errors import EmgdlWarning, some
+from emgdl.evaluation.fold_run import fold_folder, read_fold, run_fold
+from emgdl.evaluation.folder import differences
+from emgdl.evaluation.plan import Plan
+from emgdl.evaluation.tracking import FoldRun, Tracking
+from emgdl.execution.work import RunLogs
+from emgdl.features.handcrafted.catalogue import USER_FEATURES
+from emgdl.models.custom import USER_NETWORKS
+from emgdl.training.context import FitContext, MachineError
+
+_plans_of_worker: dict[str, Plan] = {}
+
+
+class RunHandle:
+    def __init__(self, plan: Plan, folder: Path, tracking: Tracking | None) -> None:
+        self.logs, self._tracking = RunLogs(folder.absolute()), tracking
+        self._settings, self._config, self._user_features = plan.settings, plan.config, dict(USER_FEATURES)
+        network = plan.settings.recipe.model["name"]
+        self._user_networks = {network: USER_NETWORKS[network]} if network in USER_NETWORKS else {}
+        self._plan: Plan | None = plan
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_plan": None}
+
+    @property
+    def plan(self) -> Plan:
+        if self._plan is not None:
+            return self._plan
+        # The configuration has the digests of the code, the data and the user's own features.
+        if (key := digest_of(self._config)) not in _plans_of_worker:
+            USER_FEATURES.update(self._user_features)
+            USER_NETWORKS.update(self._user_networks)
+            with warnings.catch_warnings():
+                # The first process has already warned of whatever is wrong with the data.
+                warnings.simplefilter("ignore", EmgdlWarning)
+                plan = Plan(self._settings)
+            if changes := differences(self._config, plan.config):
+                raise MachineError(f"The data or emgdl changed after the run began ({some(changes)}). Start a new run.")
+            _plans_of_worker.clear()
+            _plans_of_worker[key] = plan
+        return _plans_of_worker[key]
+
+    def run_fold(self, index: int, choose: Callable[[], dict[str, Any]] | None = None) -> None:
+        """Trains and scores a fold: with the run's own recipe, or with what a sweep has chosen for it."""
+        choice, folder = choose() if choose else {}, fold_folder(self.logs.run, index)
+        name = self.plan.folds[index].name
+        with self._tracking.fold(index, name) if self._tracking else nullcontext(FoldRun()) as tracked:
+
+            def watch(row: dict[str, float]) -> None:
+                self.logs.write(folder.name, ", ".join(f"{key} {value:.5g}" for key, value in row.items()))
+                tracked.add_row(row)
+
+            checkpoint = self.logs.scratch(folder.name) / "training.ckpt"
+            if checkpoint.exists():
+                self.logs.write(folder.name, "going on from the checkpoint")
+            run_fold(self.plan, index, self.logs.run, FitContext(checkpoint, watch), choice)
+            if self._tracking:
+                tracked.add_result(read_fold(folder))

@@ -1,0 +1,1 @@
+"""Windows -> tensors, one file for each kind."""

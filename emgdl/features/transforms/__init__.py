@@ -1,0 +1,1 @@
+"""What is done to a representation before a network: scaling, reduction, augmentation."""

@@ -1,0 +1,45 @@
+"""A convolutional network over electrodes and time."""
+
+from itertools import pairwise
+
+from torch import Tensor, nn
+
+from emgdl.core.options import PositiveInt, UnitInterval
+from emgdl.models.deep.activations import Activation, activation_layer
+from emgdl.models.deep.layers import RingConvolution, Stem
+
+
+class CNN(nn.Module):
+    """Convolutions with `widths` maps, the mean over time, and a dense layer of `hidden` units.
+
+    `filters` and `frames` size the filter bank, which only a raw input has.
+    """
+
+    def __init__(
+        self,
+        input_shape: tuple[int, ...],
+        classes: int,
+        ring: bool,
+        *,
+        widths: PositiveInt | list[PositiveInt] = 32,
+        hidden: PositiveInt = 128,
+        dropout: UnitInterval = 0.1,
+        activation: Activation = "gelu",
+        filters: PositiveInt = 12,
+        frames: PositiveInt = 4,
+    ) -> None:
+        super().__init__()
+        self.front = Stem(input_shape, ring, filters, frames)
+        features, channels, _ = self.front.shape
+        maps = [features, *([widths] if isinstance(widths, int) else widths)]
+        self.convolutions = nn.Sequential(*(RingConvolution(*sizes, ring, activation) for sizes in pairwise(maps)))
+        self.dense = nn.Sequential(
+            nn.Flatten(),
+            nn.Dropout(dropout),
+            nn.Linear(maps[-1] * channels, hidden),
+            activation_layer(activation, hidden),
+        )
+        self.head = nn.Linear(hidden, classes)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.head(self.dense(self.convolutions(self.front(x)).mean(-1)))

@@ -1,0 +1,47 @@
+"""Recurrent networks over the frames of a window."""
+
+from itertools import pairwise
+
+from torch import Tensor, nn
+
+from emgdl.core.options import PositiveInt, UnitInterval
+from emgdl.models.deep.layers import RingConvolution, Stem, as_sequence
+
+
+class LSTM(nn.Module):
+    """`widths` gives the maps of any convolutions around the electrodes that come first. States are averaged.
+
+    `filters` and `frames` size the filter bank, which only a raw input has.
+    """
+
+    cell: type[nn.LSTM | nn.GRU] = nn.LSTM
+
+    def __init__(
+        self,
+        input_shape: tuple[int, ...],
+        classes: int,
+        ring: bool,
+        *,
+        hidden: PositiveInt = 96,
+        layers: PositiveInt = 1,
+        widths: PositiveInt | list[PositiveInt] | None = None,
+        dropout: UnitInterval = 0.1,
+        filters: PositiveInt = 12,
+        frames: PositiveInt = 4,
+    ) -> None:
+        super().__init__()
+        self.front = Stem(input_shape, ring, filters, frames)
+        features, channels, _ = self.front.shape
+        maps = [features, *([widths] if isinstance(widths, int) else widths or [])]
+        self.convolutions = nn.Sequential(*(RingConvolution(*sizes, ring, "gelu", 1) for sizes in pairwise(maps)))
+        self.recurrent = self.cell(maps[-1] * channels, hidden, layers, batch_first=True)
+        self.dropout = nn.Dropout(dropout)
+        self.head = nn.Linear(hidden, classes)
+
+    def forward(self, x: Tensor) -> Tensor:
+        states, _ = self.recurrent(as_sequence(self.convolutions(self.front(x))))
+        return self.head(self.dropout(states.mean(1)))
+
+
+class GRU(LSTM):
+    cell = nn.GRU

@@ -1,0 +1,47 @@
+"""A temporal convolutional network (Bai et al. 2018): residual blocks of dilated, causal convolutions."""
+
+from torch import Tensor, nn
+
+from emgdl.core.options import PositiveInt, UnitInterval
+from emgdl.models.deep.activations import Activation, activation_layer
+from emgdl.models.deep.layers import RingConvolution, Stem
+
+
+class TCN(nn.Module):
+    """One convolution of `maps` around the electrodes, then as many blocks as the last frame needs to see them all."""
+
+    def __init__(
+        self,
+        input_shape: tuple[int, ...],
+        classes: int,
+        ring: bool,
+        *,
+        maps: PositiveInt = 16,
+        hidden: PositiveInt = 64,
+        dropout: UnitInterval = 0.1,
+        activation: Activation = "gelu",
+        filters: PositiveInt = 12,
+        frames: PositiveInt = 7,
+    ) -> None:
+        super().__init__()
+        self.front = Stem(input_shape, ring, filters, frames)
+        features, channels, frames = self.front.shape
+        self.across = RingConvolution(features, maps, ring, activation, frames=1)
+        self.mix = nn.Conv1d(maps * channels, hidden, 1)
+        self.blocks = nn.ModuleList(
+            nn.Sequential(
+                nn.ConstantPad1d((2 * 2**level, 0), 0.0),
+                nn.Conv1d(hidden, hidden, 3, dilation=2**level, bias=False),
+                nn.BatchNorm1d(hidden),
+                activation_layer(activation, hidden),
+                nn.Dropout(dropout),
+            )
+            for level in range(max(1, frames.bit_length() - 1))
+        )
+        self.head = nn.Linear(hidden, classes)
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = self.mix(self.across(self.front(x)).flatten(1, 2))
+        for block in self.blocks:
+            x = x + block(x)
+        return self.head(x.mean(-1))

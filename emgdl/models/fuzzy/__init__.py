@@ -1,0 +1,1 @@
+"""Fuzzy systems and their rules."""

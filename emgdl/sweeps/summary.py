@@ -1,0 +1,70 @@
+"""Joins the folds' trials into `sweep.json` and `trials.csv`."""
+
+import json
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from emgdl.core.files import write_json, write_text
+from emgdl.core.tables import for_spreadsheets
+from emgdl.evaluation.fold_run import FoldOutput
+from emgdl.sweeps.space import label_of
+from emgdl.sweeps.spec import FORMAT_VERSION, Sweep
+from emgdl.tasks.metrics import METRICS
+
+_KEPT = ("number", "candidate", "state", "score", "note", "seconds")
+
+
+def write_summary(folder: Path, sweep: Sweep, outputs: dict[int, FoldOutput], caveats: list[str]) -> dict[str, Any]:
+    folds = [
+        {
+            "fold": index,
+            "name": output.record["name"],
+            "choice": output.choice["candidate"],
+            "trial": output.choice["trial"],
+            "trials": [{key: trial[key] for key in _KEPT} for trial in output.choice["trials"]],
+        }
+        for index, output in outputs.items()
+    ]
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "name": sweep.name,
+        "search": sweep.search,
+        "metric": sweep.metric,
+        "caveats": caveats,
+        "candidates": _candidates(folds, METRICS[sweep.metric].sign),
+        "folds": folds,
+    }
+    rows = [
+        {"fold": fold["fold"], "trial": trial["number"]}
+        | {axis: value if isinstance(value, float) else label_of(value) for axis, value in trial["candidate"].items()}
+        | {f"validation_{sweep.metric}": trial["score"], "chosen": trial["number"] == fold["trial"]}
+        | {key: trial[key] for key in ("state", "seconds", "note")}
+        for fold in folds
+        for trial in fold["trials"]
+    ]
+    write_text(folder / "trials.csv", for_spreadsheets(pd.DataFrame(rows)).to_csv(index=False, lineterminator="\n"))
+    write_json(folder / "sweep.json", summary)
+    return summary
+
+
+def _candidates(folds: list[dict[str, Any]], sign: int) -> list[dict[str, Any]]:
+    """Those that every fold scored, best first: a mean over other folds could not be compared with theirs."""
+    scores: dict[str, dict[int, float]] = defaultdict(dict)
+    for fold in folds:
+        for trial in fold["trials"]:
+            if trial["state"] == "scored":
+                scores[json.dumps(trial["candidate"])][fold["fold"]] = trial["score"]
+    rows = [
+        {
+            "candidate": json.loads(key),
+            "validation": float(np.mean(list(by_fold.values()))),
+            "chosen": sum(json.dumps(fold["choice"]) == key for fold in folds),
+        }
+        for key, by_fold in scores.items()
+        if len(by_fold) == len(folds)
+    ]
+    return sorted(rows, key=lambda row: -sign * row["validation"])

@@ -1,0 +1,1 @@
+"""Training by squared error: Levenberg-Marquardt and its kin."""

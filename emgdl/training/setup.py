@@ -1,0 +1,96 @@
+"""What a trainer is given."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from emgdl.core.errors import require
+from emgdl.data.feature_cache import FeatureCache
+from emgdl.data.windowset import WindowSet
+from emgdl.models.outputs import weight_count
+from emgdl.pipeline.model import EMGModel
+from emgdl.pipeline.regressor import Regressor
+
+Curves = list[dict[str, float]]
+"""One row per epoch of training: `step`, `loss`, `accuracy` of classes, and `validation_...` if there is any."""
+
+
+@dataclass(frozen=True)
+class TrainingSetup:
+    """`validation` is empty unless the trainer asked for it or the protocol keeps it out of training."""
+
+    model: EMGModel
+    cache: FeatureCache
+    train: WindowSet
+    validation: WindowSet
+    seed: int
+
+    def answers(self, windows: WindowSet) -> np.ndarray:
+        """What the network is to learn: each window's class, or its standardised targets."""
+        return self.model.scaled(windows.target_values) if isinstance(self.model, Regressor) else windows.labels
+
+    def scaled_batches(self, windows: WindowSet) -> Iterator[tuple[Tensor, Tensor]]:
+        labels, done = torch.from_numpy(self.answers(windows)), 0
+        for x in self.cache.batches(windows.rows):
+            yield self.model.inputs(x), labels[done : done + len(x)]
+            done += len(x)
+
+    @property
+    def domains(self) -> np.ndarray:
+        """Per training window: its subject, or with only one, its session."""
+        subjects = self.train.groups("subject")
+        return subjects if subjects.any() else self.train.groups("session")
+
+
+class SelfFitting:
+    """For a network that fits itself, in closed form or by an algorithm of its own."""
+
+    needs_validation = False
+
+    def check(self, model: EMGModel) -> None:
+        require(
+            hasattr(model.network, "fit"),
+            f"The model '{model.recipe.model['name']}' has no closed form. Set training.name to 'gradient'.",
+        )
+        require(
+            not model.targets or hasattr(model.network, "fit_targets"),
+            f"The model '{model.recipe.model['name']}' chooses among classes, and cannot predict a signal. Choose "
+            "another recipe, such as 'angle', 'lda' or 'forest'.",
+        )
+        check_unaugmented(model)
+
+    def fit(self, setup: TrainingSetup) -> Curves:
+        getattr(setup.model.network, "fit_targets" if setup.model.targets else "fit")(setup.scaled_batches(setup.train))
+        return []
+
+
+def check_unaugmented(model: EMGModel) -> None:
+    require(
+        not model.recipe.augmentation and not model.recipe.invariance,
+        "Augmentation and invariance need batches. Remove them, or set training.name to 'gradient'.",
+    )
+
+
+def check_gradients(model: EMGModel) -> None:
+    require(
+        not getattr(model.network, "only_fits_itself", False) and weight_count(model.network) > 0,
+        f"The model '{model.recipe.model['name']}' cannot be trained by gradients. Set training.name to 'own'.",
+    )
+
+
+def stratified_sample(windows: WindowSet, most: int) -> WindowSet:
+    """`most` windows: each class in its share but with at least one, spread evenly over its recordings."""
+    labels = windows.labels
+    members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    # As seats are dealt in a parliament: a class's k-th window has the claim k / size, so every first one comes first.
+    claims = np.concatenate([np.arange(len(rows)) / len(rows) for rows in members])
+    owners = np.repeat(range(len(members)), [len(rows) for rows in members])
+    shares = np.bincount(owners[claims.argsort(kind="stable")[: max(most, len(members))]])
+    chosen = [
+        rows[((np.arange(share) + 0.5) * len(rows) / share).astype(int)]
+        for rows, share in zip(members, shares, strict=True)
+    ]
+    return windows[np.sort(np.concatenate(chosen))]

@@ -1,0 +1,139 @@
+import numpy as np
+import pytest
+from support import FOLDER, QUICK, accuracy, same_weights, session_of
+
+import emgdl
+from emgdl import EmgdlError
+from emgdl.adaptation.calibration import adapt
+
+
+def worn(cohort, change=lambda signal: signal):
+    """Two repetitions of S4 to calibrate on and the third to score, as if the band were worn otherwise."""
+    recordings = [(change(signal), label) for signal, label in session_of(cohort, "S4", "day1")]
+    return recordings[:12], recordings[12:]
+
+
+def unlabelled(model, recordings):
+    return adapt(model, [signal for signal, _ in recordings])
+
+
+def labelled(model, recordings):
+    return adapt(model, *zip(*recordings, strict=True))
+
+
+@pytest.mark.parametrize("calibrate", [unlabelled, labelled])
+@pytest.mark.parametrize(
+    "change",
+    [lambda x: np.roll(x, 3, 0), lambda x: -np.roll(x[::-1], 2, 0), lambda x: x * np.geomspace(0.6, 2.5, 8)[:, None]],
+    ids=["turned", "mirrored", "gains"],
+)
+def test_a_band_worn_otherwise_is_recovered(cohort, model, calibrate, change):
+    calibration, test = worn(cohort, change)
+    assert accuracy(calibrate(model, calibration).model, test) > max(0.9, accuracy(model, test))
+
+
+def test_the_original_model_is_left_alone(cohort, model, saved_model):
+    assert unlabelled(model, worn(cohort)[0]).changed
+    assert same_weights(model, emgdl.load(saved_model))
+
+
+def test_the_order_of_the_recordings_does_not_matter(cohort, model):
+    calibration = worn(cohort)[0]
+    assert same_weights(unlabelled(model, calibration).model, unlabelled(model, calibration[::-1]).model)
+
+
+def test_an_earlier_calibration_is_forgotten(cohort, model):
+    other = unlabelled(model, worn(cohort, lambda x: 3 * np.roll(x, 4, 0))[0]).model
+    assert same_weights(unlabelled(other, worn(cohort)[0]).model, unlabelled(model, worn(cohort)[0]).model)
+
+
+def test_one_uncut_stream_that_is_mostly_rest(cohort, model):
+    calibration, test = worn(cohort, lambda x: np.roll(x, 2, 0))
+    rest = np.hstack([signal for signal, label in calibration if label == "rest"])
+    rng = np.random.default_rng(0)
+    pieces = [piece for signal, _ in calibration for piece in (signal, rest[:, rng.integers(300) :])]
+    assert accuracy(adapt(model, [np.hstack(pieces)]).model, test) > 0.85
+
+
+def test_missing_gestures_are_named_and_not_forgotten(cohort, model):
+    calibration, test = worn(cohort)
+    outcome = unlabelled(model, [pair for pair in calibration if pair[1] not in ("wrist_flexion", "pinch")])
+    assert "not found in it: pinch, wrist_flexion" in outcome.words
+    assert accuracy(outcome.model, [pair for pair in test if pair[1] == "wrist_flexion"]) > 0.7
+
+
+@pytest.mark.parametrize("kind", ["rest", "a second", "noise", "silence"])
+def test_when_it_cannot_tell_it_keeps_the_model_and_says_so(cohort, model, kind):
+    calibration = worn(cohort)[0]
+    signals = {
+        "rest": [signal for signal, label in calibration if label == "rest"],
+        "a second": [calibration[0][0][:, :400]],
+        "noise": [30 * np.random.default_rng(0).normal(size=(8, 12000))],
+        "silence": [np.zeros((8, 4000))],
+    }[kind]
+    outcome = adapt(model, signals)
+    assert outcome.model is model and not outcome.changed
+    assert outcome.words.startswith("kept as it was, because")
+
+
+@pytest.mark.parametrize(
+    "representation",
+    [{"name": "spectral-covariance"}, {"name": "features", "names": ["mav", "wl"]}],
+    ids=lambda r: r["name"],
+)
+@pytest.mark.parametrize(
+    ("method", "change"),
+    [
+        ("align_ring", lambda x: np.roll(x, 3, 0)),
+        ("centre", lambda x: 0.1 * x),
+        ("adaptive_batch_norm", lambda x: 0.1 * x),
+        ("fine_tune", lambda x: np.roll(x, 1, 0)),
+        ("refit_head", lambda x: np.roll(x, 1, 0)),
+    ],
+)
+def test_each_method_alone_helps_a_network(cohort, representation, method, change):
+    overrides = QUICK | {
+        "representation": representation,
+        "model.batch_norm": True,
+        "training.steps": 160,
+        "atlas.vote": 0,
+        "augmentation": {},
+        "labelled": {method: {}},
+    }
+    model = emgdl.train(cohort, subjects="S1,S2,S3", overrides=overrides, **FOLDER)
+    calibration, test = worn(cohort, change)
+    assert accuracy(labelled(model, calibration).model, test) > accuracy(model, test) + 0.05
+
+
+def test_guessed_labels_serve_the_methods_that_need_labels(cohort):
+    model = emgdl.train(
+        cohort,
+        "lda",
+        subjects="S1,S2,S3",
+        overrides={"atlas.vote": 0, "unlabelled": {"refit_head": {}, "align_ring": {}}},
+        **FOLDER,
+    )
+    calibration, test = worn(cohort, lambda x: np.roll(x, 3, 0))
+    assert accuracy(unlabelled(model, calibration).model, test) > 0.75 > accuracy(model, test)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        ({}, "no methods of unlabelled calibration"),
+        ({"unlabelled.centre": {}}, "needs an atlas"),
+        ({"unlabelled.adaptive_batch_norm": {}}, "needs a network with batch norm"),
+        ({"unlabelled.self_train": {}, "atlas.vote": 0}, "no vote"),
+    ],
+)
+def test_a_method_that_cannot_apply_is_refused_before_training(cohort, overrides, words, tmp_path):
+    with pytest.raises(EmgdlError, match=words):
+        emgdl.evaluate(cohort, "lda", calibration="unlabelled", overrides=overrides, **FOLDER)
+    assert not (tmp_path / "runs").exists()
+
+
+def test_the_seconds_of_data_count_beyond_the_windows_that_are_used(cohort, model, monkeypatch):
+    calibration = worn(cohort)[0] + session_of(cohort, "S4", "day2") * 2
+    monkeypatch.setattr("emgdl.adaptation.calibration._MOST_WINDOWS", 200)
+    seconds = 30 * model.window.count(500) * model.window.step_ms / 1000
+    assert float(labelled(model, calibration).model.atlas.weight) == pytest.approx(3 * seconds / 25)
