@@ -14,7 +14,7 @@ from emgdl.core.recording import Recording
 from emgdl.data.dataset import in_channel_order
 from emgdl.dsp.preprocessing import Preprocessing
 from emgdl.io.feature_rows import in_order_of, read_feature_rows
-from emgdl.io.formats import format_of
+from emgdl.io.formats.registry import format_of
 from emgdl.io.reader import read_file, reader_settings
 from emgdl.pipeline.intake import check_amplitude, resampling
 from emgdl.pipeline.model import EMGModel

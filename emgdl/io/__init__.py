@@ -1,3 +1,3 @@
-"""File -> `Recording`, one module per format."""
+"""File -> `Recording`: a format gives a `Table`, whose columns are then interpreted."""
 
 __all__: list[str] = []

@@ -11,8 +11,8 @@ import numpy as np
 
 from emgdl.core.errors import EmgdlError, require, some, warn
 from emgdl.core.recording import numbered_channels
-from emgdl.io import labels
-from emgdl.io.choice import columns_named
+from emgdl.io.columns import labels
+from emgdl.io.columns.choice import columns_named
 from emgdl.io.reader import read_table
 from emgdl.io.table import Column
 from emgdl.io.vocabulary import words_of

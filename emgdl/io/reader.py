@@ -10,10 +10,10 @@ from emgdl.core.files import StrPath
 from emgdl.core.names import Names, split_names
 from emgdl.core.recording import Recording
 from emgdl.core.registry import ComponentConfig
-from emgdl.io import bids
-from emgdl.io.choice import Wanted
-from emgdl.io.columns import interpret
-from emgdl.io.formats import READERS
+from emgdl.io.columns.choice import Wanted
+from emgdl.io.columns.interpretation import interpret
+from emgdl.io.formats import bids
+from emgdl.io.formats.registry import READERS
 from emgdl.io.libraries import parsing
 from emgdl.io.limits import check_columns, check_size
 from emgdl.io.table import Table

@@ -13,11 +13,11 @@ import pandas as pd
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.recording import Recording
 from emgdl.data.sources.spec import DataSpec
-from emgdl.io.formats import format_of
-from emgdl.io.intervals import read_intervals
-from emgdl.io.labels import from_events
+from emgdl.io.columns.labels import from_events
+from emgdl.io.formats.registry import format_of
 from emgdl.io.libraries import parsing
 from emgdl.io.table import Event
+from emgdl.io.text.intervals import read_intervals
 
 Run = tuple[str, list[tuple[int, int]]]
 """One repetition: its label, and the start and stop of each piece that gaps leave of it."""

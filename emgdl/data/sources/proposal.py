@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from emgdl.data.sources.pattern import Pattern, is_table_of_intervals, list_files
-from emgdl.io import bids
-from emgdl.io.formats import RECORDING_SUFFIXES
+from emgdl.io.formats import bids
+from emgdl.io.formats.registry import RECORDING_SUFFIXES
 
 _ANNOUNCED_BY = {
     "subject": r"s|sub|subj|subject|p|participant|patient|user|person|id|(fe)?male",

@@ -19,7 +19,7 @@ from emgdl.data.sources.labelling import Labeller, labelled_runs, notes_on
 from emgdl.data.sources.pattern import Pattern, is_table_of_intervals, list_files, matches_any
 from emgdl.data.sources.simulator import Cohort, simulate
 from emgdl.data.sources.spec import DataSpec
-from emgdl.io.formats import companions
+from emgdl.io.formats.registry import companions
 from emgdl.io.limits import check_size
 from emgdl.io.reader import read_file
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from emgdl.core.errors import EmgdlError, require, some
-from emgdl.io.roles import Guess, guess_role
+from emgdl.io.columns.roles import Guess, guess_role
 from emgdl.io.table import Column, Table
 from emgdl.io.vocabulary import says_emg, split_unit
 

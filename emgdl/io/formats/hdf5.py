@@ -7,10 +7,10 @@ import numpy as np
 
 from emgdl.core.errors import require
 from emgdl.core.names import natural_order
+from emgdl.io.formats.tree import plain_array, table_of
 from emgdl.io.libraries import library
 from emgdl.io.limits import Allowance, check_values, damaged
 from emgdl.io.table import Table
-from emgdl.io.tree import plain_array, table_of
 
 
 def read_hdf5(path: Path) -> Table:

@@ -12,7 +12,7 @@ import pandas as pd
 from emgdl.core.errors import EmgdlError, require
 from emgdl.io.limits import check_values
 from emgdl.io.table import Column, Table
-from emgdl.io.text_layout import BLANK, Layout, is_number
+from emgdl.io.text.layout import BLANK, Layout, is_number
 
 _WORD = re.compile(r'[\s",;]*(\*|(?!nan|inf)[^\W\d])', re.IGNORECASE)
 _SURELY_FILLED = frozenset("0123456789-")

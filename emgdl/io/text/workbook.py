@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from emgdl.core.errors import EmgdlError
-from emgdl.io.decoding import plain
 from emgdl.io.libraries import library
 from emgdl.io.limits import MOST_HEADER_LINES, Allowance, check_columns, damaged
 from emgdl.io.table import Table
-from emgdl.io.text import parse_text
+from emgdl.io.text.decoding import plain
+from emgdl.io.text.delimited import parse_text
 
 Sheet = tuple[str, Iterable[Iterable[Any]]]
 _MOST_ROWS = 1 << 20

@@ -5,10 +5,10 @@ import re
 from pathlib import Path
 
 from emgdl.core.errors import EmgdlError, require, some
-from emgdl.io.decoding import whole_text
-from emgdl.io.intervals import read_intervals, small_table
 from emgdl.io.libraries import parsing
 from emgdl.io.table import Table
+from emgdl.io.text.decoding import whole_text
+from emgdl.io.text.intervals import read_intervals, small_table
 
 _RECORDING = re.compile(r"sub-[^_]+(_[^_]+-[^_]+)*_emg\.[eb]df", re.IGNORECASE)
 _ROLES = {"EMG": "emg", "TRIG": "trigger", "ACCEL": "imu", "GYRO": "imu", "MAGN": "imu", "ORNT": "imu"}

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from emgdl.core.errors import require, some
+from emgdl.io.formats.tree import plain_array, table_of
 from emgdl.io.limits import Allowance, check_held, check_values
 from emgdl.io.table import Table
-from emgdl.io.tree import plain_array, table_of
 
 
 def read_numpy(path: Path) -> Table:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 
 from emgdl.io.table import Column
-from emgdl.io.text_layout import Layout, is_number, to_number
+from emgdl.io.text.layout import Layout, is_number, to_number
 from emgdl.io.vocabulary import says_emg, words_of
 
 _MYO_RATE = 200.0

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgdl.io.columns.timing import is_clock
 from emgdl.io.table import Column
-from emgdl.io.timing import is_clock
 from emgdl.io.vocabulary import is_other_quantity, says_emg, split_unit, words_of
 
 _TIME = re.compile(r"\b(times?|timestamps?|stamps?|datetime|zeit\w*|temps|tiempo|tempo|elapsed|millis|micros|tout)\b")

@@ -128,7 +128,7 @@ def test_a_serial_monitors_log(tmp_path, form):
 
 
 def test_a_file_of_many_blocks_reads_like_one(tmp_path, monkeypatch):
-    monkeypatch.setattr("emgdl.io.decoding._BLOCK", 3000)
+    monkeypatch.setattr("emgdl.io.text.decoding._BLOCK", 3000)
     text = "a,b\n" + rows(*X)
     np.testing.assert_array_equal(emgdl.read(saved(tmp_path / "x.csv", text + "17"), rate=1).signal, X)
     with pytest.raises(EmgdlError, match="line 2002: 'x'"):

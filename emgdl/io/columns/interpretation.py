@@ -7,12 +7,12 @@ import numpy as np
 
 from emgdl.core.errors import EmgdlError, require, some
 from emgdl.core.recording import ColumnUse, Recording, check_rate, numbered_channels
-from emgdl.io import labels
-from emgdl.io.choice import Choice, Wanted
-from emgdl.io.roles import names_time
+from emgdl.io.columns import labels
+from emgdl.io.columns.choice import Choice, Wanted
+from emgdl.io.columns.roles import names_time
+from emgdl.io.columns.targets import read_targets
+from emgdl.io.columns.timing import Timing, from_counter, from_stamps
 from emgdl.io.table import Column, Table
-from emgdl.io.targets import read_targets
-from emgdl.io.timing import Timing, from_counter, from_stamps
 from emgdl.io.vocabulary import split_unit
 
 

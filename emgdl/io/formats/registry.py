@@ -5,23 +5,23 @@ from pathlib import Path
 
 from emgdl.core.errors import EmgdlError
 from emgdl.core.registry import Registry
-from emgdl.io import bids, wfdb_files
+from emgdl.io.formats import bids, wfdb
 from emgdl.io.table import Table
 
 READERS = Registry(
     "file format",
     {
-        "auto": "emgdl.io.formats:read_any",
-        "text": "emgdl.io.text:read_text",
-        "excel": "emgdl.io.workbook:read_workbook",
-        "matlab": "emgdl.io.matlab:read_matlab",
-        "numpy": "emgdl.io.numpy_files:read_numpy",
-        "hdf5": "emgdl.io.hdf5:read_hdf5",
-        "edf": "emgdl.io.edf:read_edf",
-        "wfdb": "emgdl.io.wfdb_files:read_wfdb",
-        "c3d": "emgdl.io.c3d_files:read_c3d",
-        "xdf": "emgdl.io.xdf:read_xdf",
-        "binary": "emgdl.io.binary:read_binary",
+        "auto": "emgdl.io.formats.registry:read_any",
+        "text": "emgdl.io.text.delimited:read_text",
+        "excel": "emgdl.io.text.workbook:read_workbook",
+        "matlab": "emgdl.io.formats.matlab:read_matlab",
+        "numpy": "emgdl.io.formats.npy:read_numpy",
+        "hdf5": "emgdl.io.formats.hdf5:read_hdf5",
+        "edf": "emgdl.io.formats.edf:read_edf",
+        "wfdb": "emgdl.io.formats.wfdb:read_wfdb",
+        "c3d": "emgdl.io.formats.c3d:read_c3d",
+        "xdf": "emgdl.io.formats.xdf:read_xdf",
+        "binary": "emgdl.io.formats.binary:read_binary",
     },
 )
 _SIGNATURES = {
@@ -68,7 +68,7 @@ def format_of(path: Path) -> str | None:
 
 def companions(path: Path) -> list[Path]:
     """The other files whose contents change what is read from this one."""
-    return [*bids.sidecars(path), *wfdb_files.record_files(path)]
+    return [*bids.sidecars(path), *wfdb.record_files(path)]
 
 
 def _zipped_format(path: Path) -> str:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emgdl.io.hdf5 import load_tree
+from emgdl.io.formats.hdf5 import load_tree
+from emgdl.io.formats.matlab_check import check_version_4, check_version_5
+from emgdl.io.formats.tree import plain_array, table_of
 from emgdl.io.libraries import library
 from emgdl.io.limits import Allowance, damaged
-from emgdl.io.matlab_check import check_version_4, check_version_5
 from emgdl.io.table import Table
-from emgdl.io.tree import plain_array, table_of
 
 _HDF5_AFTER_HEADER = 512
 

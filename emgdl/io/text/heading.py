@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 
 from emgdl.io.table import Column
-from emgdl.io.text_layout import Layout, is_number, names_columns, to_number
+from emgdl.io.text.layout import Layout, is_number, names_columns, to_number
 from emgdl.io.vocabulary import is_unit, seconds_per
 
 _FIGURE = r"(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)"

@@ -7,10 +7,10 @@ from itertools import zip_longest
 from pathlib import Path, PurePosixPath
 
 from emgdl.core.errors import EmgdlError, require
-from emgdl.io.decoding import NOT_UNICODE, is_unicode, whole_text
 from emgdl.io.libraries import parsing
 from emgdl.io.table import Event
-from emgdl.io.text_layout import BLANK, find_separator, is_number, split_line, to_number
+from emgdl.io.text.decoding import NOT_UNICODE, is_unicode, whole_text
+from emgdl.io.text.layout import BLANK, find_separator, is_number, split_line, to_number
 from emgdl.io.vocabulary import is_unit, seconds_per, words_of
 
 # Of several columns that could serve, the one whose name comes first here does.
@@ -62,7 +62,7 @@ def small_table(path: Path) -> list[tuple[int, list[str]]]:
     require(path.stat().st_size <= _LARGEST, f"{path} is too large for a table of labels. Check that it is the one.")
     with parsing(path):
         if _is_workbook(path):
-            from emgdl.io.workbook import sheets_as_text
+            from emgdl.io.text.workbook import sheets_as_text
 
             text = next("".join(blocks) for _, blocks in sheets_as_text(path))
         else:

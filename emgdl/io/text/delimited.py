@@ -8,14 +8,14 @@ from pathlib import Path
 import pandas as pd
 
 from emgdl.core.errors import EmgdlError
-from emgdl.io.decoding import FALLBACK_ENCODING, NOT_UNICODE, likely_encoding, text_blocks
-from emgdl.io.devices import recognise_device
-from emgdl.io.heading import describe_columns
 from emgdl.io.limits import MOST_HEADER_LINES
-from emgdl.io.serial_log import SerialLog
 from emgdl.io.table import Column, Table
-from emgdl.io.text_layout import find_layout
-from emgdl.io.text_rows import Rows
+from emgdl.io.text.decoding import FALLBACK_ENCODING, NOT_UNICODE, likely_encoding, text_blocks
+from emgdl.io.text.devices import recognise_device
+from emgdl.io.text.heading import describe_columns
+from emgdl.io.text.layout import find_layout
+from emgdl.io.text.rows import Rows
+from emgdl.io.text.serial_log import SerialLog
 
 
 def read_text(path: Path, *, skip_damaged: bool = False) -> Table:

@@ -1,0 +1,1 @@
+"""File -> `Table`, one module per format."""
