@@ -79,17 +79,17 @@ def in_order_of(rows: FeatureRows, path: Path, names: list[str], whose: str) -> 
         lacking = [name for name in names if name not in rows.names]
         require(not lacking, f"{path} lacks the features {some(lacking)} of {whose}. Give it the same columns.")
         return rows.values[:, [rows.names.index(name) for name in names]]
-    own, count = rows.values.shape[1], len(names)
-    require(own == count, f"{path} has {own} features, but {whose} has {count}. Give it the same columns.")
+    found, count = rows.values.shape[1], len(names)
+    require(found == count, f"{path} has {found} features, but {whose} has {count}. Give it the same columns.")
     return rows.values
 
 
 def _answers(path: Path, columns: list[Column], count: int | None) -> list[Column]:
     """The column of labels, or one column for each class."""
     for _, group in groupby(columns, lambda column: column.group):
-        own = list(group)
-        if len(own) > 1 and _LABEL.fullmatch(words_of(own[0].group.rpartition(".")[2])):
-            return own
+        members = list(group)
+        if len(members) > 1 and _LABEL.fullmatch(words_of(members[0].group.rpartition(".")[2])):
+            return members
     named = [column for column in columns if _LABEL.fullmatch(words_of(column.name)) and _few_values(column)]
     worded = [c for c in columns if not c.numeric and not c.fault and not _is_bookkeeping(c) and _few_values(c)]
     if len(found := named or worded) > 1:

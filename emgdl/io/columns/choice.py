@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from emgdl.core.errors import EmgdlError, require, some
-from emgdl.io.columns.roles import Guess, guess_role
+from emgdl.io.columns.roles import RoleGuess, guess_role
 from emgdl.io.table import Column, Table
 from emgdl.io.vocabulary import says_emg, split_unit
 
@@ -34,11 +34,11 @@ class Choice:
         self._clocks = [at for at, role in enumerate(self.roles) if role == "time"]
         self.label = None if wanted.label_column is None else self._named(wanted.label_column, "--label-column")[0]
         if self.label is not None:
-            guesses[self.label], self.roles[self.label] = Guess("label"), "label"
+            guesses[self.label], self.roles[self.label] = RoleGuess("label"), "label"
         named = (at for item in wanted.target_columns for at in self._named(item, "--target-column"))
         self.targets = list(dict.fromkeys(named))
         for at in self.targets:
-            guesses[at], self.roles[at] = Guess("target"), "target"
+            guesses[at], self.roles[at] = RoleGuess("target"), "target"
         self.channels = self._asked(wanted.channels) if wanted.channels else self._found(guesses, wanted.like)
         for at, role in enumerate(self.roles):
             if at in self.channels:
@@ -51,13 +51,13 @@ class Choice:
 
     def beside(self, role: str, channel: int) -> list[Column]:
         """The columns of a role that go with a channel: those of its group first, then the nearest to its left."""
-        own = self._columns[channel]
+        reference = self._columns[channel]
         fitting = [
             at
             for at in (self._clocks if role == "time" else range(len(self.roles)))
-            if self.roles[at] == role and len(self._columns[at].values) == len(own.values)
+            if self.roles[at] == role and len(self._columns[at].values) == len(reference.values)
         ]
-        fitting.sort(key=lambda at: (self._columns[at].group != own.group, at > channel, abs(at - channel)))
+        fitting.sort(key=lambda at: (self._columns[at].group != reference.group, at > channel, abs(at - channel)))
         return [self._columns[at] for at in fitting]
 
     def _asked(self, items: Sequence[str]) -> list[int]:
@@ -76,7 +76,7 @@ class Choice:
     def _named(self, item: str, flag: str) -> list[int]:
         return columns_named(self._path, self._columns, item, flag, self.roles)
 
-    def _found(self, guesses: list[Guess], like: Sequence[str]) -> list[int]:
+    def _found(self, guesses: list[RoleGuess], like: Sequence[str]) -> list[int]:
         columns = self._columns
         doubtful = [at for at, guess in enumerate(guesses) if not guess.firm]
         pool = [at for at, guess in enumerate(guesses) if guess.role == "emg"]

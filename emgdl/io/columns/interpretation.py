@@ -17,7 +17,7 @@ from emgdl.io.vocabulary import split_unit
 
 
 def interpret(path: Path, table: Table, wanted: Wanted, rate: float | None, assumed: float | None) -> Recording:
-    """At the given `rate`, else the file's own, else the `assumed` one with a warning."""
+    """At the given `rate`, else the stated one, else the `assumed` one with a warning."""
     choice = Choice(path, table, wanted)
     channels = [table.columns[at] for at in choice.channels]
     clocks = choice.beside("time", choice.channels[0])
@@ -94,10 +94,10 @@ def _settle_rate(
     if rate is None:
         doubt = f": {timing.doubt}" if timing.doubt else ""
         raise EmgdlError(f"{path} does not state its sampling rate{doubt}. Give it with --rate HZ.")
-    for source, own in (("header", stated), ("time column", timing.rate)):
-        if own is not None and abs(own / rate - 1) > 0.05:
+    for source, found in (("header", stated), ("time column", timing.rate)):
+        if found is not None and abs(found / rate - 1) > 0.05:
             why = "as asked" if given else "as its header says"
-            notes.append(f"its {source} gives {own:g} Hz, but it is read at {rate:g} Hz, {why}")
+            notes.append(f"its {source} gives {found:g} Hz, but it is read at {rate:g} Hz, {why}")
     return float(rate)
 
 

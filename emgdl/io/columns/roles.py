@@ -32,32 +32,32 @@ _OTHER_SENSOR = re.compile(
 _LOOKED_AT = 1000
 
 
-class Guess(NamedTuple):
+class RoleGuess(NamedTuple):
     """A guess that is not `firm` gives way when the file has no better column of EMG."""
 
     role: str
     firm: bool = True
 
 
-def guess_role(column: Column) -> Guess:
+def guess_role(column: Column) -> RoleGuess:
     if column.role is not None:
-        return Guess(column.role)
+        return RoleGuess(column.role)
     bare, unit = split_unit(column.name)
     words, emg = words_of(bare), says_emg(column.name)
     if not column.numeric and not column.fault:
-        return Guess("time" if is_clock(column.values) else "label" if _LABEL.search(words) else "text")
+        return RoleGuess("time" if is_clock(column.values) else "label" if _LABEL.search(words) else "text")
     if not column.name and column.numeric and np.isnan(column.values[:1]).all() and np.isnan(column.values).all():
-        return Guess("empty", firm=False)
+        return RoleGuess("empty", firm=False)
     if role := _by_name(column, words, emg):
-        return Guess(role)
+        return RoleGuess(role)
     if emg:
-        return Guess("emg")
+        return RoleGuess("emg")
     other_sensor = _OTHER_SENSOR.search(words) or (
         not says_emg(column.kind) and _OTHER_SENSOR.search(words_of(column.kind))
     )
     if other_sensor or is_other_quantity(column.unit or unit):
-        return Guess("other sensor", firm=False)
-    return _by_values(column) if column.numeric and not says_emg(column.kind) else Guess("emg")
+        return RoleGuess("other sensor", firm=False)
+    return _by_values(column) if column.numeric and not says_emg(column.kind) else RoleGuess("emg")
 
 
 def names_time(name: str) -> bool:
@@ -82,19 +82,19 @@ def _by_name(column: Column, words: str, emg: bool) -> str | None:
     return "label" if _LABEL.search(words) and not (emg and words.endswith("activity")) else None
 
 
-def _by_values(column: Column) -> Guess:
+def _by_values(column: Column) -> RoleGuess:
     values = column.values
     steps = np.diff(values[:_LOOKED_AT].astype(float))
     if len(steps) < 20:
-        return Guess("emg")
+        return RoleGuess("emg")
     rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     if rising > 0.3 * len(steps) and not falling and _mostly_rises(values):
-        return Guess("counter" if column.name or ((steps == 1).all() and values[0] < 1e12) else "time")
+        return RoleGuess("counter" if column.name or ((steps == 1).all() and values[0] < 1e12) else "time")
     if np.count_nonzero(steps == 1) > 0.8 * len(steps):
-        return Guess("counter", firm=False)
+        return RoleGuess("counter", firm=False)
     if rising + falling < 0.05 * len(steps) and _holds_codes(values):
-        return Guess("label", firm=False)
-    return Guess("emg")
+        return RoleGuess("label", firm=False)
+    return RoleGuess("emg")
 
 
 def _mostly_rises(values: np.ndarray) -> bool:

@@ -116,8 +116,8 @@ def _pace(steps: np.ndarray) -> tuple[float, float]:
     burst = float(np.median(steps[starts]))
     if len(starts) < 4:
         return float(forward.sum() / len(steps)), burst
-    # Over stretches of some hundred samples the bursts even out. Losses only lengthen a stretch, and each by another
-    # amount, so the stretches that agree best are the whole ones.
+    # Over spans of some hundred samples the bursts even out. Losses only lengthen a span, and each by another
+    # amount, so the spans that agree best are the whole ones.
     lag = int(np.clip(200 * len(starts) / len(steps), 1, len(starts) // 4))
     paces = np.sort((clock[starts[lag:]] - clock[starts[:-lag]]) / (starts[lag:] - starts[:-lag]))
     half = len(paces) // 2

@@ -44,7 +44,13 @@ _SUFFIXES = {
     "c3d": (".c3d",),
     "xdf": (".xdf",),
 }
-RECORDING_SUFFIXES = (*(suffix for own in _SUFFIXES.values() for suffix in own), ".xls", ".dat", ".bin", ".raw")
+RECORDING_SUFFIXES = (
+    *(suffix for suffixes in _SUFFIXES.values() for suffix in suffixes),
+    ".xls",
+    ".dat",
+    ".bin",
+    ".raw",
+)
 
 
 def read_any(path: Path) -> Table:

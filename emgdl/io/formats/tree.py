@@ -98,11 +98,11 @@ class _Walk:
 
     def _named(self, series: list[np.ndarray], context: _Context) -> Iterator[Column]:
         key, count = context.trail[-1], len(series)
-        own = not _MEANINGLESS.fullmatch(words_of(key))
+        meaningful = not _MEANINGLESS.fullmatch(words_of(key))
         stem = next((part for part in reversed(context.trail) if not _MEANINGLESS.fullmatch(words_of(part))), "")
         names = next((names for names in context.names if len(names) == count), None)
-        if names is None or (own and not says_emg(key) and (count == 1 or _is_other_series(key))):
-            title = next((names[0] for names in context.names if len(names) == 1 and not own), stem)
+        if names is None or (meaningful and not says_emg(key) and (count == 1 or _is_other_series(key))):
+            title = next((names[0] for names in context.names if len(names) == 1 and not meaningful), stem)
             numbered = count > 1 and title
             names = tuple(f"{title}{n + 1}" if numbered else title for n in range(count))
         units = context.units if len(context.units) == count else context.units[:1] * count
@@ -123,10 +123,10 @@ def _informed(context: _Context, node: dict[str, Any]) -> _Context:
     names = tuple(words for key, words in described if words and _NAMES.fullmatch(key))
     units = next((words for key, words in described if words and _UNITS.fullmatch(key)), context.units)
     outer = tuple(words for words in context.names if len(words) > 1)
-    return replace(context, rate=_own_rate(node) or context.rate, names=(*names, *outer), units=units)
+    return replace(context, rate=_stated_rate(node) or context.rate, names=(*names, *outer), units=units)
 
 
-def _own_rate(node: dict[str, Any]) -> float | None:
+def _stated_rate(node: dict[str, Any]) -> float | None:
     rates = {}
     for key, child in node.items():
         words = words_of(key)
@@ -138,7 +138,7 @@ def _own_rate(node: dict[str, Any]) -> float | None:
 
 
 def _rates_in(node: Any) -> Iterator[float]:
-    if isinstance(node, dict) and (rate := _own_rate(node)):
+    if isinstance(node, dict) and (rate := _stated_rate(node)):
         yield rate
     for child in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
         yield from _rates_in(child)
@@ -170,14 +170,15 @@ def _trials_by_variable(tree: dict[str, Any], format_name: str) -> Table | None:
         if _is_series(node) and np.squeeze(node).ndim == 2 and (found := _TRIALS_OF_A_CHANNEL.fullmatch(key)):
             matrix = np.squeeze(node)
             classes[found[1]][found[2]] = matrix.T if len(matrix) > matrix.shape[1] else matrix
-    channel_sets = {frozenset(own) for own in classes.values()}
-    if len(channel_sets) != 1 or any(len({m.shape for m in own.values()}) > 1 for own in classes.values()):
+    channel_sets = {frozenset(matrices) for matrices in classes.values()}
+    if len(channel_sets) != 1 or any(len({m.shape for m in matrices.values()}) > 1 for matrices in classes.values()):
         return None
     names = list(next(iter(classes.values())))
-    shapes = [own[names[0]].shape for own in classes.values()]
+    shapes = [matrices[names[0]].shape for matrices in classes.values()]
     starts = tuple(np.cumsum([length for count, length in shapes for _ in range(count)])[:-1].tolist())
     columns = [
-        Column(name, np.concatenate([own[name].ravel() for own in classes.values()]), trials=starts) for name in names
+        Column(name, np.concatenate([matrices[name].ravel() for matrices in classes.values()]), trials=starts)
+        for name in names
     ]
     labels = np.repeat(np.array(list(classes), dtype=object), [count * length for count, length in shapes])
     return Table(format_name, columns, labels=labels if len(classes) > 1 else None)

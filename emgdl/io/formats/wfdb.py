@@ -65,12 +65,12 @@ def _check_signal_files(path: Path, header: Any) -> None:
         file = path.parent / name
         require(file.is_file(), f"{path} names the signal file {name}, which is missing. Put it beside the header.")
         check_size(file)
-        own = [at for at, other in enumerate(header.file_name) if other == name]
-        bits = sum(_BITS.get(header.fmt[at], 0) * (header.samps_per_frame[at] or 1) for at in own)
+        signals = [at for at, other in enumerate(header.file_name) if other == name]
+        bits = sum(_BITS.get(header.fmt[at], 0) * (header.samps_per_frame[at] or 1) for at in signals)
         if bits:
-            held = 8 * (file.stat().st_size - (header.byte_offset[own[0]] or 0)) // bits
+            held = 8 * (file.stat().st_size - (header.byte_offset[signals[0]] or 0)) // bits
             check_held(path, header.sig_len or 1, held, "samples")
-            check_values(path, held * len(own))
+            check_values(path, held * len(signals))
 
 
 def _restore_saturated(values: np.ndarray, bits: int, baseline: int, gain: float) -> None:

@@ -31,8 +31,8 @@ def read_xdf(path: Path) -> Table:
         described = described if len(described) == values.shape[1] else [{}] * values.shape[1]
         table.columns.append(Column(f"{name} time", stamps, "s", group=name, role="time"))
         table.columns += [
-            Column(_text(own, "label"), series, _text(own, "unit"), rate, _text(own, "type") or kind, name)
-            for own, series in zip(described, np.transpose(values), strict=True)
+            Column(_text(channel, "label"), series, _text(channel, "unit"), rate, _text(channel, "type") or kind, name)
+            for channel, series in zip(described, np.transpose(values), strict=True)
         ]
     return table
 

@@ -1,4 +1,4 @@
-"""The headers of devices' text exports. Each function knows its own by its structure, and then amends the layout."""
+"""The headers of devices' text exports. Each function knows its device by its structure, and then amends the layout."""
 
 import json
 import re
@@ -36,7 +36,7 @@ def _emgworks(layout: Layout, lines: list[str]) -> bool:
     """A line for each channel, and then a time column before each, or one for all."""
     described = [found for line in _above(layout, lines) if (found := _EMGWORKS.search(line[:500]))]
     columns = layout.table.columns
-    own_clocks = sum(words_of(column.name) == "x s" for column in columns) > 1
+    clock_each = sum(words_of(column.name) == "x s" for column in columns) > 1
     for found in described:
         for column in columns:
             if (
@@ -44,9 +44,9 @@ def _emgworks(layout: Layout, lines: list[str]) -> bool:
                 and not column.name[len(found[1]) :][:1].isdigit()
             ):
                 # With one time column for all, the channels were brought to its rate.
-                column.unit, column.rate = found[4] or "", to_number(found[2]) if own_clocks else None
+                column.unit, column.rate = found[4] or "", to_number(found[2]) if clock_each else None
     if described:
-        layout.table.rate = None if own_clocks else max(to_number(found[2]) for found in described)
+        layout.table.rate = None if clock_each else max(to_number(found[2]) for found in described)
         layout.claimed, layout.ragged = max(int(found[3]) for found in described), True
     return bool(described)
 

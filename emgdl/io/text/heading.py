@@ -12,8 +12,8 @@ _FIGURE = r"(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)"
 _RATE_WORDS = r"(?:sampl(?:e|ing)[ _-]?(?:rate|freq\w*)|abtastrate|\b(?:fs|srate|sfreq)\b|^\W*(?:frequency|rate)\b)"
 _RATE = re.compile(rf"{_RATE_WORDS}\W{{0,4}}(?:(k?hz)\W{{0,4}})?\s*{_FIGURE}\W{{0,3}}(k?hz)?", re.IGNORECASE)
 _PERIOD = re.compile(rf"sampl(?:e|ing)[ _-]?(?:interval|period)\W{{0,4}}{_FIGURE}\W{{0,3}}(\w+)", re.IGNORECASE)
-_OWN_RATE = re.compile(rf"{_FIGURE} ?hz", re.IGNORECASE)
-_OWN_PERIOD = re.compile(rf"{_FIGURE} ?m?s", re.IGNORECASE)
+_COLUMN_RATE = re.compile(rf"{_FIGURE} ?hz", re.IGNORECASE)
+_COLUMN_PERIOD = re.compile(rf"{_FIGURE} ?m?s", re.IGNORECASE)
 
 
 def describe_columns(layout: Layout, above: list[str]) -> None:
@@ -23,10 +23,10 @@ def describe_columns(layout: Layout, above: list[str]) -> None:
     candidates = []
     for cells in rows:
         filled = [cell for cell in cells if cell]
-        if filled and all(map(_OWN_RATE.fullmatch, filled)) and len(cells) > 1:
+        if filled and all(map(_COLUMN_RATE.fullmatch, filled)) and len(cells) > 1:
             for column, cell in zip(columns, cells, strict=False):
                 column.rate = to_number(cell[:-2]) if cell else None
-        elif filled and not any(map(_OWN_PERIOD.fullmatch, filled)):
+        elif filled and not any(map(_COLUMN_PERIOD.fullmatch, filled)):
             candidates.append(cells)
     naming = [cells for cells in candidates if _is_header(cells, layout)]
     naming = [cells for cells in naming if not any(map(is_number, cells))] or naming

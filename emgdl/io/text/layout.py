@@ -85,14 +85,14 @@ def _first_row(
 
     def holds_samples(number: int) -> bool:
         # Words where numbers stand mark a title, a header or a row of units; but one among many is a damaged sample.
-        cells, own = rows[number], set(numbers[number])
-        words = [at for at in numeric if at >= len(cells) or (cells[at] and at not in own)]
-        found = len(own.intersection(numeric))
+        cells, parsed = rows[number], set(numbers[number])
+        words = [at for at in numeric if at >= len(cells) or (cells[at] and at not in parsed)]
+        found = len(parsed.intersection(numeric))
         return found > len(words) and 2 * len(words) < len(numeric) and not re.match(f"%|{_COMMENT}", cells[0])
 
     order = list(rows)
     start = next((at for at, number in enumerate(order) if holds_samples(number)), order.index(sure))
-    # Facts such as '2024,5,17' can stand above the header and look like samples.
+    # Metadata such as '2024,5,17' can stand above the header and look like samples.
     headers = [at for at, n in enumerate(order[: start + 12]) if not numbers[n] and names_columns(rows[n], numeric)]
     earlier = [rows[order[at]] for at in headers if at < start]
     later = [at for at in headers if at > start and rows[order[at]] not in earlier]
