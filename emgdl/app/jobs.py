@@ -106,8 +106,8 @@ class Jobs:
         return job
 
     def cancel(self, page: str | None, kind: str | None = None) -> None:
-        for (own_page, own_kind), job in list(self._latest.items()):
-            if own_page == page and kind in (None, own_kind):
+        for (job_page, job_kind), job in list(self._latest.items()):
+            if job_page == page and kind in (None, job_kind):
                 job.cancel()
 
     def stop_all(self) -> None:

@@ -63,7 +63,7 @@ def reader_settings(
 def read_file(
     path: Path, reader: Mapping[str, Any], rate: float | None, assumed: float | None = None, like: Sequence[str] = ()
 ) -> Recording:
-    """Reads `path` at the given `rate`, else the stated one, else the `assumed` one. `like` names the channels to expect."""
+    """Reads `path` at the given `rate`, else the stated one, else the `assumed` one. `like` names its channels."""
     path = bids.only_recording(path) if path.is_dir() else path
     table = read_table(path, reader)
     wanted = Wanted(reader.get("columns", ()), reader.get("label_column"), like, reader.get("target_columns", ()))

@@ -67,7 +67,7 @@ def comparison_plot(results: Results) -> Figure:
 
 def _draw_scores(on: Axes, results: Results, level: str) -> None:
     metric, scores = METRICS[results["metric"]], results["scores"][level]
-    values = metric.scale * np.array([[own[subject] for subject in results["subjects"]] for own in scores.values()])
+    values = metric.scale * np.array([[run[subject] for subject in results["subjects"]] for run in scores.values()])
     on.plot(values, "o-", color="0.7", linewidth=0.9, markersize=3)[0].set_label("a subject")
     on.plot(values.mean(1), "o-", color=BLUE, linewidth=2.2, label="mean")
     name_ticks(on, list(scores))
@@ -81,8 +81,8 @@ def _draw_differences(on: Axes, results: Results, level: str) -> None:
     pairs = [pair for pair in results["pairs"] if pair["calibration"] == level]
     on.axvline(0, color="black", linestyle=":", linewidth=1)
     for at, pair in enumerate(pairs):
-        own = [scores[pair["run"]][subject] - scores[pair["against"]][subject] for subject in results["subjects"]]
-        on.plot(metric.scale * np.array(own), at + np.linspace(0.1, 0.25, len(own)), ".", color="0.6")
+        gains = [scores[pair["run"]][subject] - scores[pair["against"]][subject] for subject in results["subjects"]]
+        on.plot(metric.scale * np.array(gains), at + np.linspace(0.1, 0.25, len(gains)), ".", color="0.6")
         colour = ORANGE if pair["p_holm"] <= ALPHA else BLUE
         if pair["ci95"] is not None:
             on.hlines(at, *metric.scale * np.array(pair["ci95"]), color=colour, linewidth=2.2)

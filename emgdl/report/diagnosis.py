@@ -16,10 +16,10 @@ def roc_curves(results: dict[str, Any], diagnosis: dict[str, Any]) -> Figure:
         axes.plot([0, 100], [0, 100], color="black", linestyle=":", linewidth=1, label="chance")
         # Curves of few patients often coincide, so each is thinner than the one below it.
         widths = np.linspace(3.5, 1.2, len(diagnosis[unit]["classes"]))
-        for (name, own), colour, width in zip(diagnosis[unit]["classes"].items(), cycle(COLOURS), widths):
-            if own["roc"] is not None:
-                rates = (100 * np.array(own["roc"][f"{kind}_positive_rate"]) for kind in ("false", "true"))
-                axes.plot(*rates, color=colour, linewidth=width, label=f"{literal(name)}, area {own['auc']:.2f}")
+        for (name, scores), colour, width in zip(diagnosis[unit]["classes"].items(), cycle(COLOURS), widths):
+            if scores["roc"] is not None:
+                rates = (100 * np.array(scores["roc"][f"{kind}_positive_rate"]) for kind in ("false", "true"))
+                axes.plot(*rates, color=colour, linewidth=width, label=f"{literal(name)}, area {scores['auc']:.2f}")
         axes.set(title=f"{diagnosis[unit]['count']} {unit}", xlabel="100 - specificity, %", ylabel="sensitivity, %")
         axes.legend(frameon=False, loc="lower right")
     return figure

@@ -43,8 +43,8 @@ def _score_rows(results: dict[str, Any]) -> list[list[str]]:
     return [
         ["RMSE", "validation, free run", "test, one step", "test, free run"],
         *(
-            [name + " (best)" * (name == results["best"]), *(_score(own[key]) for key in keys)]
-            for name, own in results["models"].items()
+            [name + " (best)" * (name == results["best"]), *(_score(scores[key]) for key in keys)]
+            for name, scores in results["models"].items()
         ),
         ["repeating the last output", "-", _score(baselines["last_output_one_step_rmse"]), "-"],
         ["the training mean", "-", "-", _score(baselines["training_mean_rmse"])],
@@ -59,10 +59,10 @@ def _notes(results: dict[str, Any]) -> list[str]:
     ]
     if outside:
         notes.append(f"{100 * outside:.3g} % of the test input lies outside the range of the training input.")
-    for name, own in results["models"].items():
-        if own["diverged"]:
-            notes.append(f"'{name}' diverged on the test recording, at {own['diverged_at_s']:g} s.")
-        if own["training_rmse"] is None:
+    for name, scores in results["models"].items():
+        if scores["diverged"]:
+            notes.append(f"'{name}' diverged on the test recording, at {scores['diverged_at_s']:g} s.")
+        if scores["training_rmse"] is None:
             notes.append(f"'{name}' diverged on the training recording, and cannot be chosen.")
     return notes
 

@@ -71,8 +71,8 @@ def delay_search(model: SystemModel) -> Figure:
 def sets(model: SystemModel) -> Figure:
     values, memberships, _ = _curves(model)
     curves = [
-        {"name": name, "values": own, "memberships": shares}
-        for name, own, shares in zip(_input_names(model), values, memberships, strict=True)
+        {"name": name, "values": grid, "memberships": shares}
+        for name, grid, shares in zip(_input_names(model), values, memberships, strict=True)
     ]
     return fuzzy_sets(curves, list(SETS), unit="")
 

@@ -86,12 +86,12 @@ def fuzzy_sets(sets: list[dict[str, Any]], names: list[str], unit: str = "scaled
     figure = Figure(figsize=(max(6, 2.5 * columns), 1.7 * rows + 0.8), layout="constrained")
     palette = colormaps["tab10" if len(set(names)) <= 10 else "tab20"]
     colours, lines = {name: palette(at % palette.N) for at, name in enumerate(dict.fromkeys(names))}, {}
-    for at, own in enumerate(sets):
+    for at, variable in enumerate(sets):
         axes = figure.add_subplot(rows, columns, at + 1)
-        for name, memberships in zip(names, own["memberships"], strict=True):
-            (lines[literal(name)],) = axes.plot(own["values"], memberships, color=colours[name], linewidth=1.2)
+        for name, memberships in zip(names, variable["memberships"], strict=True):
+            (lines[literal(name)],) = axes.plot(variable["values"], memberships, color=colours[name], linewidth=1.2)
         axes.set(
-            xlabel=literal(own["name"]) + (unit and f", {unit}"),
+            xlabel=literal(variable["name"]) + (unit and f", {unit}"),
             ylabel=None if at % columns else "membership",
             ylim=(0, 1.05),
         )

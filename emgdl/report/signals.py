@@ -30,16 +30,16 @@ def error_per_subject(results: dict[str, Any], target: Target) -> Figure:
 
 def traces(results: dict[str, Any], predictions: pd.DataFrame, target: Target) -> Figure:
     """`predictions` is the run's table, with its names as text."""
-    names, step_s = [own["name"] for own in results["data"]["targets"]], results["data"]["step_ms"] / 1000
+    names, step_s = [stored["name"] for stored in results["data"]["targets"]], results["data"]["step_ms"] / 1000
     true, predicted = (target_columns(prefix, names)[names.index(target.name)] for prefix in ("label", "predicted"))
     errors = {row["subject"]: row["targets"][target.name]["rmse"] for row in results["scores"]["none"]["subjects"]}
     ranked = sorted(errors, key=errors.__getitem__)
     drawn = [ranked[at] for at in np.unique(np.linspace(0, len(ranked) - 1, _SUBJECTS_DRAWN).round().astype(int))]
     figure, panels = caveated_figure(results["caveats"], len(drawn), 1, (10, 1.7 + 0.8 / len(drawn)))
     for subject, axes in zip(drawn, panels, strict=True):
-        own, begins = predictions[predictions["subject"] == as_text(subject)], 0.0
+        windows, begins = predictions[predictions["subject"] == as_text(subject)], 0.0
         # Where several folds score a recording, the first stands for them.
-        for _, rows in own.drop_duplicates(["recording", "start_s"]).groupby("recording", sort=False):
+        for _, rows in windows.drop_duplicates(["recording", "start_s"]).groupby("recording", sort=False):
             seconds = begins + rows["start_s"] + results["data"]["window_ms"] / 1000
             axes.plot(seconds, rows[true], color="black", linewidth=1, label=None if begins else "true")
             axes.plot(seconds, rows[predicted], color=ORANGE, linewidth=1.2, label=None if begins else "predicted")

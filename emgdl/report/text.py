@@ -74,12 +74,12 @@ def summary_text(results: dict[str, Any]) -> str:
 
 
 def _signal_text(results: dict[str, Any]) -> str:
-    def cells(own: dict[str, Any]) -> list[str]:
-        return [figure(own[key]) for key in ("rmse", "mae", "r2", "pearson_r")]
+    def cells(scores: dict[str, Any]) -> list[str]:
+        return [figure(scores[key]) for key in ("rmse", "mae", "r2", "pearson_r")]
 
     scores, warning = results["scores"]["none"], f"  ({caveats(results)})" if results["caveats"] else ""
     lines = [headline(results) + warning, ""]
-    for target in (Target(**own) for own in results["data"]["targets"]):
+    for target in (Target(**stored) for stored in results["data"]["targets"]):
         means = scores["targets"][target.name]
         header, *subjects, mean, baseline = aligned(
             [
@@ -100,10 +100,13 @@ def _diagnosis_lines(diagnosis: dict[str, Any], warning: str) -> list[str]:
         return f"{percent(scores[key])} ({interval(scores, key)})"
 
     units = {unit: diagnosis[unit] for unit in ("patients", "recordings")}
-    totals = [[unit, f"{own['right']} of {own['count']}", rate(own, "accuracy")] for unit, own in units.items()]
+    totals = [
+        [unit, f"{scores['right']} of {scores['count']}", rate(scores, "accuracy")] for unit, scores in units.items()
+    ]
     header, *totals_lines = aligned([["verdicts on", "right", "accuracy, % (95 % interval)"], *totals])
     rates = [
-        [name, rate(own, "sensitivity"), rate(own, "specificity")] for name, own in units["patients"]["classes"].items()
+        [name, rate(scores, "sensitivity"), rate(scores, "specificity")]
+        for name, scores in units["patients"]["classes"].items()
     ]
     wrong = [
         f"{row['subject']} as {row['predicted']}" for row in diagnosis["verdicts"] if row["predicted"] != row["label"]
