@@ -13,6 +13,7 @@ from emgdl.core.errors import EmgdlError, require, some, warn
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names, natural_order
 from emgdl.core.recording import Recording, WindowSpec
+from emgdl.core.wording import for_caller
 from emgdl.data.audit.findings import FLAW_WORDS
 from emgdl.data.audit.quality import channel_flaws
 from emgdl.data.audit.survey import audit
@@ -72,6 +73,7 @@ def _audit(data: StrPath, write_yaml: StrPath | None, options: DataOptions) -> d
     summary = audit(spec)
     if target is not None:
         write_spec(spec, target)
+    summary["warnings"] = [for_caller(warning) for warning in summary["warnings"]]
     return summary
 
 

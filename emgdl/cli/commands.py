@@ -10,8 +10,10 @@ from typing import Any
 from emgdl.cli.evaluating import print_config
 from emgdl.cli.parser import parse
 from emgdl.core.errors import EmgdlError, EmgdlWarning
+from emgdl.core.wording import keeping_flags
 
 
+@keeping_flags()
 def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with _plain_warnings():

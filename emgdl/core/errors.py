@@ -1,16 +1,25 @@
 """The errors and warnings that users see."""
 
 import difflib
+import traceback
 import warnings
 from collections.abc import Iterable
+
+from emgdl.core.wording import for_caller
 
 
 class EmgdlError(Exception):
     """Bad input. The message names the thing, the cause and the remedy; the command line exits with status 2."""
 
+    def __str__(self) -> str:
+        return for_caller(super().__str__())
+
 
 class EmgdlWarning(UserWarning):
     """Something was skipped, dropped or assumed, and the work went on."""
+
+    def __str__(self) -> str:
+        return for_caller(super().__str__())
 
 
 def warn(message: str) -> None:
@@ -36,3 +45,12 @@ def some(names: Iterable[object], limit: int = 3) -> str:
 def require(condition: bool, message: str) -> None:
     if not condition:
         raise EmgdlError(message)
+
+
+def cause_of(error: BaseException) -> str:
+    return " ".join(f"{type(error).__name__}: {error}".split())[:200]
+
+
+def modules_of(error: BaseException) -> list[str]:
+    """The modules that a caught error passed through, from the one that caught it to the one that raised it."""
+    return [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__)]

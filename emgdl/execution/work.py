@@ -10,6 +10,7 @@ from pathlib import Path
 
 from emgdl.core.errors import EmgdlError, EmgdlWarning
 from emgdl.core.files import DAMAGE, is_locked, locked, read_json, remove, remove_partial, write_json
+from emgdl.core.wording import keeping_flags
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,7 @@ class RunLogs:
         except OSError as error:
             return Record("failed", _cause(error))
 
+    @keeping_flags()
     def _run(self, item: WorkItem) -> Record:
         output = item.output
         self.keep(output, Record("running"))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from emgdl.core.files import StrPath
 from emgdl.core.names import Names, split_names
 from emgdl.core.recording import Recording
 from emgdl.core.registry import ComponentConfig
+from emgdl.core.wording import for_caller
 from emgdl.io.columns.choice import Wanted
 from emgdl.io.columns.interpretation import interpret
 from emgdl.io.formats import bids
@@ -36,7 +38,9 @@ def read(
     '8,int16'. The `target` has a label per sample, if there is a `label_column` or the file has annotations.
     `target_column` names one or more signals to predict, which become the `target_signal`.
     """
-    return read_file(Path(path).expanduser(), reader_settings({}, label_column, channels, layout, target_column), rate)
+    reader = reader_settings({}, label_column, channels, layout, target_column)
+    recording = read_file(Path(path).expanduser(), reader, rate)
+    return replace(recording, warnings=tuple(map(for_caller, recording.warnings)))
 
 
 def reader_settings(

@@ -12,8 +12,9 @@ from emgdl.core.names import natural_order
 
 def file_text(summary: dict[str, Any]) -> str:
     trials = f", {summary['trials']} trials" if summary["trials"] > 1 else ""
+    samples, rate = summary["samples"], summary["rate"]
     lines = [
-        f"{summary['samples']} samples at {summary['rate']:g} Hz ({summary['samples'] / summary['rate']:.2f} s){trials}",
+        f"{samples} samples at {rate:g} Hz ({samples / rate:.2f} s){trials}",
         _channels(summary),
         f"Format: {summary['format']}",
         *([f"Labels: {some((label[:40] for label in summary['labels']), 20)}"] if summary["labels"] else []),

@@ -51,7 +51,7 @@ def read_series(path: Path, columns: tuple[str, str], rate: float | None, resamp
     try:
         recording = read(path, rate=rate, channels=list(columns))
     except EmgdlError as error:
-        raise EmgdlError(str(error).replace("--channels", "--input and --output")) from None
+        raise EmgdlError(error.args[0].replace("--channels", "--input and --output")) from None
     require(
         recording.channels == 2,
         f"{path}: '{columns[0]}' and '{columns[1]}' are not two columns, but {recording.channels}. "

@@ -157,7 +157,7 @@ def _main(folder: Path) -> None:
     except MachineError:
         raise
     except EmgdlError as error:
-        write_text(folder / "refused.txt", str(error))
+        write_text(folder / "refused.txt", error.args[0])
         raise
 
 

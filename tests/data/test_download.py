@@ -71,7 +71,7 @@ def test_a_broken_download_leaves_nothing_and_can_be_tried_again(server, fault):
         "other values": zipped(server.files | {"a/1/R_1_C_x.csv": "1,2\n3,4\n"}),
         "a file missing": zipped(dict(list(server.files.items())[1:])),
     }.get(fault, good)
-    with pytest.raises(EmgdlError, match=r"Could not download.*--root"):
+    with pytest.raises(EmgdlError, match=r"Could not download.*root="):
         server.load()
     assert [path.name for path in server.home.iterdir() if path.suffix != ".lock"] == []
     server.body, server.cut, server.status = good, None, 200

@@ -54,5 +54,5 @@ def test_silence_a_lone_spike_and_a_ramp_are_finite():
 
 
 def test_a_window_without_room_for_spikes_is_refused():
-    with pytest.raises(emgdl.EmgdlError, match="--window-ms to 100"):
+    with pytest.raises(emgdl.EmgdlError, match="window_ms= to 100"):
         Needle(WindowSpec.from_ms(RATE, 1, 50, 50))

@@ -40,7 +40,7 @@ def test_any_clock_gives_the_rate(tmp_path, name, stamps, rate):
 
 @pytest.mark.parametrize("stamps", [COUNT, 7 + COUNT, 4321 + 100 * COUNT, 0.25 * COUNT])
 def test_a_clock_that_could_mean_two_rates_is_not_guessed(tmp_path, stamps):
-    with pytest.raises(EmgdlError, match=r"no stated unit.*--rate"):
+    with pytest.raises(EmgdlError, match=r"no stated unit.*rate="):
         read(tmp_path, "time,a", stamps, X[0])
 
 

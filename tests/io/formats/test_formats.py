@@ -44,7 +44,7 @@ def test_an_xls_file_that_is_text(tmp_path):
 def test_time_is_the_longer_axis_and_the_rate_is_not_guessed(tmp_path, shaped):
     np.save(path := tmp_path / "x.npy", shaped)
     np.testing.assert_array_equal(emgdl.read(path, rate=100).signal, X)
-    with pytest.raises(EmgdlError, match="--rate"):
+    with pytest.raises(EmgdlError, match="rate="):
         emgdl.read(path)
 
 
@@ -67,7 +67,7 @@ def test_trials_are_kept_apart(tmp_path):
 
 def test_two_likely_matrices_need_a_choice(tmp_path):
     path = mat(tmp_path, {"before": X.T, "after": 2 * X.T, "fs": 100})
-    with pytest.raises(EmgdlError, match=r"before, after.*--channels"):
+    with pytest.raises(EmgdlError, match=r"before, after.*channels="):
         emgdl.read(path)
     np.testing.assert_array_equal(emgdl.read(path, channels="after").signal, 2 * X)
 
@@ -115,7 +115,7 @@ def test_interruptions_are_gaps(tmp_path):
 def test_a_wfdb_header_without_a_rate_is_not_given_one(tmp_path):
     path = writers.wfdb(tmp_path, X, 200)
     path.write_text(path.read_text().replace("x 2 200 400", "x 2"))
-    with pytest.raises(EmgdlError, match="--rate"):
+    with pytest.raises(EmgdlError, match="rate="):
         emgdl.read(tmp_path / "x.dat")
 
 

@@ -69,7 +69,7 @@ def test_the_time_column_gives_the_rate(tmp_path, name, step):
 
 
 def test_a_time_column_of_unknown_unit_is_not_guessed(tmp_path):
-    with pytest.raises(EmgdlError, match="--rate"):
+    with pytest.raises(EmgdlError, match="rate="):
         read(tmp_path, pd.DataFrame({"time": 5 * np.arange(60), "emg": VALUES[:, 0]}).to_csv(index=False))
 
 
