@@ -13,11 +13,11 @@ from typing import Any
 import platformdirs
 import yaml
 
-from emgdl.core.errors import EmgdlError, unknown
+from emgdl.core.errors import EmgdlError, cause_of, modules_of, unknown
 
 StrPath = str | os.PathLike[str]
-DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError, EOFError)
-"""What reading a missing, cut or garbled file of ours can raise."""
+DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError)
+"""What reading a missing, cut or garbled file of ours can raise. Catch it around the reading alone."""
 
 
 def data_home() -> Path:
@@ -141,4 +141,17 @@ def write_json(path: Path, content: Any) -> None:
 
 
 def read_json(path: Path) -> Any:
-    return json.loads(path.read_text(encoding="utf-8"))
+    if not isinstance(content := json.loads(path.read_text(encoding="utf-8")), dict):
+        raise ValueError(f"{path.name} holds no JSON object")
+    return content
+
+
+def unloadable(folder: Path, error: Exception, remedy: str) -> EmgdlError:
+    """For a caught error of opening a saved model. One from the code that builds the model is no sign of damage."""
+    readers = ("emgdl.core.files", "emgdl.core.stored_names")
+    if any(module.startswith("emgdl.") and module not in readers for module in modules_of(error)[1:]):
+        return EmgdlError(
+            f"The model in {folder} cannot be built from its settings ({cause_of(error)}). If they were edited, undo "
+            "that; if not, this is a fault in emgdl: please report it."
+        )
+    return EmgdlError(f"The model in {folder} is damaged ({cause_of(error)}). {remedy}")

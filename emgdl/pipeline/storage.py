@@ -9,8 +9,8 @@ import torch
 from safetensors import SafetensorError
 from safetensors.torch import load_file, save
 
-from emgdl.core.errors import EmgdlError, require
-from emgdl.core.files import atomic, read_json, write_json, write_text
+from emgdl.core.errors import cause_of, require
+from emgdl.core.files import atomic, read_json, unloadable, write_json, write_text
 from emgdl.core.recipe import Recipe
 from emgdl.core.recording import Target, WindowSpec
 from emgdl.core.version import __version__
@@ -93,7 +93,7 @@ def load_model(folder: Path, network: Network | None = None) -> EMGModel:
         model.posterior = Posterior() if "posterior.noise" in tensors else None
         model.load_state_dict(tensors)
     except (SafetensorError, ValueError, KeyError, TypeError, RuntimeError) as error:
-        cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+        cause = cause_of(error)
         require(network is None, f"The model in {folder} does not fit this network ({cause}). Hand in the one it had.")
-        raise EmgdlError(f"The model in {folder} is damaged ({cause}). Copy or train it again.") from None
+        raise unloadable(folder, error, "Copy or train it again.") from error
     return model

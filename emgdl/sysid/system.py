@@ -11,7 +11,7 @@ from safetensors import SafetensorError
 from safetensors.torch import load_file, save
 
 from emgdl.core.errors import EmgdlError, require, warn
-from emgdl.core.files import DAMAGE, StrPath, atomic, read_json, remove, write_json
+from emgdl.core.files import DAMAGE, StrPath, atomic, read_json, remove, unloadable, write_json
 from emgdl.core.version import __version__
 from emgdl.pipeline.storage import check_vacant
 from emgdl.sysid.dynamics import DYNAMICS, Dynamics, Horizon
@@ -97,8 +97,7 @@ def load_system(path: StrPath) -> SystemModel:
         dynamics.load_state_dict(load_file(folder / _TENSORS))
         return SystemModel(**settings["model"], dynamics=dynamics)
     except (*DAMAGE, SafetensorError, RuntimeError) as error:
-        cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
-        raise EmgdlError(f"The model in {folder} is damaged ({cause}). Copy or identify it again.") from None
+        raise unloadable(folder, error, "Copy or identify it again.") from error
 
 
 def _samples(values: ArrayLike, name: str) -> np.ndarray:

@@ -130,13 +130,15 @@ def load_spec(data: StrPath, options: DataOptions, *, accept_proposal: bool = Fa
         isinstance(reader := settings.get("reader", {}), dict),
         "'reader' must be a mapping, such as {name: binary, channels: 8}.",
     )
-    settings["reader"] = reader_settings(
+    # These are checked already. Parsed again as YAML, a column called 9 or 'on' would become a number or a boolean.
+    settings.pop("reader", None)
+    reader = reader_settings(
         reader, *(settings.pop(key, None) for key in ("label_column", "channels", "layout", "target_column"))
     )
     for key, described_by in (("download", Download), ("simulate", Cohort)):
         if isinstance(settings.get(key), dict):
             settings[key] = resolve_options(described_by, settings[key], key)
-    spec = DataSpec(**resolve_options(DataSpec, settings, ""))
+    spec = DataSpec(**resolve_options(DataSpec, settings, "") | {"reader": reader})
     require(
         spec.intervals is None or spec.label_column is None,
         "Labels come from --label-column or from --intervals, not from both. Leave one out.",

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from emgdl.io.libraries import library
+from emgdl.io.libraries import header_number, library
 from emgdl.io.limits import check_columns, check_held, check_values, damaged
 from emgdl.io.table import Column, Event, Table
 
@@ -39,19 +39,19 @@ class _Header:
         with path.open("rb") as file:
             fixed = file.read(256)
             check_held(path, 256, size, "bytes of header")
-            count = int(fixed[252:256])
+            count = header_number(path, fixed[252:256])
             check_columns(path, count)
             self._length = 256 * (count + 1)
             check_held(path, self._length, size, "bytes of header")
             fields = file.read(256 * max(count, 0))
         self.width, self.interrupted = 3 if fixed[0] == 0xFF else 2, fixed[195:197] == b"+D"
         self._labels = [fields[16 * at : 16 * at + 16] for at in range(count)]
-        self._sizes = [self.width * int(fields[216 * count + 8 * at :][:8]) for at in range(count)]
+        self._sizes = [self.width * header_number(path, fields[216 * count + 8 * at :][:8]) for at in range(count)]
         if min(self._sizes, default=0) <= 0:
             raise damaged(path, "a signal has no samples")
         self._records = (size - self._length) // sum(self._sizes)
         # A recorder that was not stopped properly leaves -1 for the number of records.
-        check_held(path, max(1, int(fixed[236:244])), self._records, "data records")
+        check_held(path, max(1, header_number(path, fixed[236:244])), self._records, "data records")
         check_values(path, size // self.width)
 
     def record_starts(self) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from emgdl.core.errors import require
-from emgdl.io.libraries import library
+from emgdl.io.libraries import header_number, library
 from emgdl.io.limits import check_columns, check_held, check_size, check_values
 from emgdl.io.table import Column, Event, Table
 
@@ -22,7 +22,7 @@ def read_wfdb(path: Path) -> Table:
     # The library opens files through fsspec, to which '::' chains in another file system.
     require("::" not in name, f"{path} has '::' in its path, which the WFDB library cannot open. Rename it.")
     first = next(iter(_header_lines(path)), [])
-    check_columns(path, int(first[1]) if first[1:] else 0)
+    check_columns(path, header_number(path, first[1]) if first[1:] else 0)
     header = wfdb.rdheader(name, rd_segments=True)
     check_values(path, (header.sig_len or 0) * header.n_sig)
     for segment in getattr(header, "segments", None) or [header]:
@@ -61,6 +61,7 @@ def _header_lines(path: Path) -> list[list[str]]:
 
 
 def _check_signal_files(path: Path, header: Any) -> None:
+    check_held(path, max(1, header.n_sig), len(header.file_name or ()), "signals")
     for name in dict.fromkeys(header.file_name):
         file = path.parent / name
         require(file.is_file(), f"{path} names the signal file {name}, which is missing. Put it beside the header.")

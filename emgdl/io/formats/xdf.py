@@ -64,7 +64,7 @@ def _check_chunks(path: Path) -> None:
         if file.read(4) != b"XDF:":
             raise damaged(path, "it has no XDF header")
         while file.tell() < size:
-            length = _count(file)
+            length = _count(path, file)
             start = file.tell()
             check_held(path, max(length, 2), size - start, "bytes in a chunk")
             tag, stream = struct.unpack("<H", file.read(2))[0], file.read(4)
@@ -73,16 +73,16 @@ def _check_chunks(path: Path) -> None:
                 channels[stream] = int(stated[1]) if stated else 0
                 check_columns(path, channels[stream])
             elif tag == _SAMPLES:
-                claimed = _count(file) * max(1, channels.get(stream, 1))
+                claimed = _count(path, file) * max(1, channels.get(stream, 1))
                 check_held(path, claimed, length, "values in a chunk")
                 check_values(path, values := values + claimed)
             file.seek(start + max(length, 2))
 
 
-def _count(file: IO[bytes]) -> int:
-    width = file.read(1)[0]
+def _count(path: Path, file: IO[bytes]) -> int:
+    width = int.from_bytes(file.read(1))
     if width not in (1, 4, 8):
-        raise ValueError("a chunk has no valid length")
+        raise damaged(path, "a chunk has no valid length")
     return int.from_bytes(file.read(width), "little")
 
 
