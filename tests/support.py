@@ -7,6 +7,7 @@ import pandas as pd
 import scipy.signal
 import torch
 
+from emgdl.core.electrodes import Electrodes
 from emgdl.core.recording import WindowSpec
 from emgdl.data.dataset import load_dataset
 from emgdl.data.sources.simulator import Cohort, simulate
@@ -94,7 +95,7 @@ def same_weights(one, other):
 
 
 def window_spec(channels=8, length=200, rate=1000.0, ring=True):
-    return WindowSpec(rate, channels, length, length // 4, ring)
+    return WindowSpec(rate, Electrodes.of(channels, ring), length, length // 4)
 
 
 def random_windows(spec, count=16, seed=0):

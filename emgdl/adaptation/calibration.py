@@ -12,8 +12,8 @@ from emgdl.adaptation.atlas.prior import Prior, group_means
 from emgdl.adaptation.atlas.pseudo_labels import CannotTell, pseudo_label
 from emgdl.adaptation.methods import METHODS, Method
 from emgdl.adaptation.sample import Sample
+from emgdl.core.electrodes import Pose
 from emgdl.core.errors import require
-from emgdl.features.ring import Pose
 from emgdl.pipeline.model import EMGModel
 
 _MOST_WINDOWS = 6000

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from emgdl.adaptation.atlas.prior import Prior, group_means
-from emgdl.features.ring import Pose
+from emgdl.core.electrodes import Pose
 from emgdl.pipeline.model import EMGModel
 
 

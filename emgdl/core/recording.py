@@ -1,13 +1,14 @@
 """A recording, and the shape of the signal that a model takes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from emgdl.core.electrodes import Electrodes
 from emgdl.core.errors import require
 
 
@@ -80,20 +81,20 @@ class Recording:
 
 @dataclass(frozen=True)
 class WindowSpec:
-    """How a signal is cut: `length` and `step` are in samples. `ring` says that the channels circle the limb.
+    """How a signal is cut: `length` and `step` are in samples.
 
     The first `context` samples of the `length` lie before the window proper, and do not count toward `window_ms`.
     """
 
     rate: float
-    channels: int
+    electrodes: Electrodes
     length: int
     step: int
-    ring: bool = False
     context: int = 0
 
     @classmethod
-    def from_ms(cls, rate: float, channels: int, window_ms: float, step_ms: float, ring: bool = False) -> "WindowSpec":
+    def from_ms(cls, rate: float, electrodes: Electrodes | int, window_ms: float, step_ms: float) -> "WindowSpec":
+        """A number of `electrodes` stands for so many channels with no geometry."""
         check_rate(rate)
         require(
             0 < window_ms < math.inf and 0 < step_ms < math.inf,
@@ -101,13 +102,31 @@ class WindowSpec:
         )
         length = round(window_ms * rate / 1000)
         require(length >= 4, f"A window of {window_ms:g} ms has under 4 samples at {rate:g} Hz. Raise --window-ms.")
-        # Two electrodes cannot tell a turn from a swap, so they are no ring.
-        return cls(float(rate), channels, length, max(1, round(step_ms * rate / 1000)), ring and channels > 2)
+        electrodes = electrodes if isinstance(electrodes, Electrodes) else Electrodes(electrodes)
+        return cls(float(rate), electrodes, length, max(1, round(step_ms * rate / 1000)))
 
     @classmethod
     def of_rows(cls, features: int) -> "WindowSpec":
         """For a table of ready features: each is a channel, and a row is a window of one sample."""
-        return cls(1.0, features, 1, 1)
+        return cls(1.0, Electrodes(features), 1, 1)
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any]) -> "WindowSpec":
+        electrodes = Electrodes.of(stored["channels"], stored.get("ring"))
+        return cls(stored["rate"], electrodes, stored["length"], stored["step"], stored.get("context", 0))
+
+    def stored(self) -> dict[str, Any]:
+        """As a saved model holds it."""
+        return {key: getattr(self, key) for key in ("rate", "channels", "length", "step", "ring", "context")}
+
+    @property
+    def channels(self) -> int:
+        return self.electrodes.channels
+
+    @property
+    def ring(self) -> bool:
+        """Whether the channels circle the limb."""
+        return self.electrodes.turns
 
     @property
     def is_row(self) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from emgdl.core.digests import digest_of, signal_digest
+from emgdl.core.electrodes import Electrodes
 from emgdl.core.errors import EmgdlError, require, some, unknown, warn
 from emgdl.core.names import natural_order
 from emgdl.core.recording import Recording, Target, WindowSpec, channel_order, numbered_channels
@@ -114,7 +115,7 @@ def load_dataset(spec: DataSpec, window_ms: float | None = None, step_ms: float 
         next(ms for ms in (window_ms, spec.window_ms, 250.0) if ms is not None),
         next(ms for ms in (step_ms, spec.step_ms, 50.0) if ms is not None),
     )
-    window = WindowSpec.from_ms(metadata["rate"], len(metadata["channel_names"]), *asked, spec.ring)
+    window = WindowSpec.from_ms(metadata["rate"], Electrodes.of(len(metadata["channel_names"]), spec.ring), *asked)
     found = [Entry(**entry) for entry in metadata["entries"]]
     chosen, classes = choose_entries(spec, found)
     # The cache keeps the targets below the channels.

@@ -48,7 +48,12 @@ class FeatureCache:
         """Computes every window into a mapped file: in the cache, or in one that goes when this store does."""
         dataset = self._everything.dataset
         if lasting:
-            key = [[entry.digest for entry in dataset.entries], dataset.prepared_by, vars(dataset.window), self._part]
+            key = [
+                [entry.digest for entry in dataset.entries],
+                dataset.prepared_by,
+                dataset.window.stored(),
+                self._part,
+            ]
             self._kept = cached_array("features", key, lambda _: self._compute_all())[0]
             return
         with tempfile.TemporaryFile() as file:

@@ -37,7 +37,7 @@ def preprocessed(dataset: Dataset, steps: Mapping[str, Any], offline: bool) -> D
     if not steps:
         return dataset
     chain, window = Preprocessing(steps, dataset.source_rate, offline), dataset.window
-    window = WindowSpec.from_ms(chain.rate, window.channels, *dataset.window_ms, window.ring).after(chain.context)
+    window = WindowSpec.from_ms(chain.rate, window.electrodes, *dataset.window_ms).after(chain.context)
 
     def build(metadata: dict[str, Any]) -> Iterator[np.ndarray]:
         metadata["samples"] = []

@@ -57,12 +57,12 @@ def _with_channels(dataset: Dataset, channels: list[str]) -> Dataset:
             raise unknown("channel", name, dataset.channel_names)
     if channels == dataset.channel_names:
         return dataset
+    rows = [dataset.channel_names.index(name) for name in channels]
     return replace(
         dataset,
-        signal=dataset.signal[[dataset.channel_names.index(name) for name in channels]],
+        signal=dataset.signal[rows],
         channel_names=channels,
-        # Some of a ring's electrodes are not evenly spaced, and cannot be turned into each other.
-        window=replace(dataset.window, channels=len(channels), ring=False),
+        window=replace(dataset.window, electrodes=dataset.window.electrodes.only(rows)),
         prepared_by=[dataset.prepared_by, {"channels": channels}],
     )
 

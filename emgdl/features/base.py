@@ -7,10 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from emgdl.core.electrodes import Pose
 from emgdl.core.errors import require
 from emgdl.core.recording import WindowSpec
 from emgdl.core.registry import Registry
-from emgdl.features.ring import Pose, turn
+from emgdl.features.ring import turn
 
 REPRESENTATIONS = Registry(
     "representation",
@@ -85,13 +86,13 @@ class Representation(nn.Module):
 
     def check_movable(self, by: str) -> None:
         require(
-            self.movable or not self.window.ring,
+            self.movable or not self.window.electrodes.turns,
             f"'{by}' turns the ring, which these features of channel pairs cannot follow. Leave out one of the two.",
         )
 
     def mirrored(self, x: Tensor) -> Tensor:
         """As if the ring were worn the other way round, with channel 0 in its place."""
-        return x.flip(1).roll(1, 1)
+        return x[:, self.window.electrodes.mirrored()]
 
     def turned(self, x: Tensor, shift: Tensor) -> Tensor:
         """As if the ring were turned by `shift` electrodes (one value, or one per window)."""

@@ -1,31 +1,12 @@
 """Turning a ring of channels by any fraction of an electrode."""
 
 import functools
-from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 _STEPS_PER_ELECTRODE = 16
-
-
-class Pose(NamedTuple):
-    """What brings a ring's channels into the usual order: a mirroring, then a turn by `shift` electrodes."""
-
-    shift: float = 0.0
-    mirrored: bool = False
-
-
-def all_poses(channels: int, step: float) -> list[Pose]:
-    """Every pose on a grid, the usual one first."""
-    shifts = [(at * step + channels / 2) % channels - channels / 2 for at in range(round(channels / step))]
-    return [Pose(shift, mirrored) for mirrored in (False, True) for shift in shifts]
-
-
-def placement_spread(channels: int, donnings: float) -> float:
-    """How far, in electrodes, the next donning may lie from those seen: a kernel width that shrinks as they add up."""
-    return 0.9 * min(1.0, channels / 8) / donnings ** (1 / 3)
 
 
 def turn(x: Tensor, shift: Tensor) -> Tensor:

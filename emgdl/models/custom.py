@@ -11,6 +11,7 @@ from typing import Any
 import torch
 from torch import nn
 
+from emgdl.core.electrodes import Electrodes
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.registry import ComponentConfig
 
@@ -51,22 +52,28 @@ def find_network(class_path: str) -> Network:
 
 
 def make_network(
-    network: Network, input_shape: tuple[int, ...], classes: int, ring: bool, options: Mapping[str, Any]
+    network: Network, input_shape: tuple[int, ...], classes: int, electrodes: Electrodes, options: Mapping[str, Any]
 ) -> nn.Module:
-    """Calls a constructor with the shape, the number of classes and, if it has that argument, `ring`."""
+    """Calls a constructor with the shape, the number of classes and, if it has such an argument, the geometry."""
     if isinstance(network, nn.Module):
         return copy.deepcopy(network)
     wanted = inspect.signature(network).parameters
-    return network(input_shape, classes, **({"ring": ring} if "ring" in wanted else {}) | dict(options))
+    geometry = {"electrodes": electrodes, "ring": electrodes.turns}
+    return network(input_shape, classes, **{key: geometry[key] for key in geometry if key in wanted} | dict(options))
 
 
 def make_custom_network(
-    network: Network, name: str, input_shape: tuple[int, ...], classes: int, ring: bool, options: Mapping[str, Any]
+    network: Network,
+    name: str,
+    input_shape: tuple[int, ...],
+    classes: int,
+    electrodes: Electrodes,
+    options: Mapping[str, Any],
 ) -> nn.Module:
     """The same, and tried on two inputs: that sizes any lazy layer, and shows a mismatch before any training."""
     contract = f"It must take (input_shape, classes), and map batch x {input_shape} to batch x {classes} logits."
     try:
-        made = make_network(network, input_shape, classes, ring, options).cpu().eval()
+        made = make_network(network, input_shape, classes, electrodes, options).cpu().eval()
         with torch.no_grad():
             shape = tuple(made(torch.zeros(2, *input_shape)).shape)
     except (TypeError, ValueError, RuntimeError, AttributeError, IndexError) as error:

@@ -1,10 +1,11 @@
 """Every network takes the shape of one input (channels first) and the number of classes, and returns logits.
 
-One with the argument `ring` is told whether the channels circle the limb.
+One with the argument `electrodes` is given their geometry, and one with `ring` whether they circle the limb.
 """
 
 from torch import nn
 
+from emgdl.core.electrodes import Electrodes
 from emgdl.core.errors import EmgdlError
 from emgdl.core.registry import ComponentConfig, Registry
 from emgdl.models.custom import Network, is_custom, make_custom_network, make_network
@@ -32,15 +33,19 @@ MODELS = Registry(
 
 
 def build_network(
-    part: ComponentConfig, input_shape: tuple[int, ...], classes: int, ring: bool, custom: Network | None = None
+    part: ComponentConfig,
+    input_shape: tuple[int, ...],
+    classes: int,
+    electrodes: Electrodes,
+    custom: Network | None = None,
 ) -> nn.Module:
     """The network of a recipe's `model`. If that names a user's own, `custom` must be it."""
     options = {key: value for key, value in part.items() if key != "name"}
     if not is_custom(part):
-        return make_network(MODELS[part["name"]], input_shape, classes, ring, options)
+        return make_network(MODELS[part["name"]], input_shape, classes, electrodes, options)
     if custom is None:
         raise EmgdlError(
             f"This model's network is '{part['name']}', and a saved model holds no code. Hand it in from Python: "
             "emgdl.load(path, network=...)."
         )
-    return make_custom_network(custom, part["name"], input_shape, classes, ring, options)
+    return make_custom_network(custom, part["name"], input_shape, classes, electrodes, options)

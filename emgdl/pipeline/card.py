@@ -37,12 +37,11 @@ def model_card(model: EMGModel, name: str = "MODEL") -> str:
 
 def _properties(model: EMGModel) -> dict[str, Any]:
     window, data = model.window, model.origin.data
-    placement = " in a ring around the limb" if window.ring else ""
     units = "in the units of the training data"
     if "amplitudes" in data:
         units += ", whose windows had an RMS of {:.3g} to {:.3g}".format(*data["amplitudes"])
     signal = {
-        "Input": f"{window.channels} channels{placement} at {model.rate:g} Hz, {units}",
+        "Input": f"{window.electrodes} at {model.rate:g} Hz, {units}",
         "Windows": f"{window.window_ms:g} ms, every {window.step_ms:g} ms",
     }
     unit = "rows" if window.is_row else "recordings"

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from emgdl.adaptation.atlas.atlas import Atlas
+from emgdl.core.electrodes import Pose
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.names import Names, group_classes
 from emgdl.core.recipe import Recipe
@@ -18,7 +19,6 @@ from emgdl.dsp.onsets import OnsetWindows
 from emgdl.dsp.preprocessing import Preprocessing
 from emgdl.dsp.windows import cut_windows, window_starts
 from emgdl.features.base import REPRESENTATIONS, Representation
-from emgdl.features.ring import Pose
 from emgdl.features.transforms.inputs import Inputs
 from emgdl.models.custom import Network
 from emgdl.models.fuzzy.rules import outputs_at_centres, premises_in_words
@@ -75,8 +75,7 @@ class EMGModel(nn.Module):
         self.class_groups = {name: [name] for name in classes}
         self.representation: Representation = REPRESENTATIONS.build(recipe.representation, window)
         self.inputs = Inputs(self.representation, len(classes), recipe.reduction, recipe.scaling)
-        ring = window.ring and recipe.reduction is None
-        self.network = build_network(recipe.model, self.inputs.shape, len(classes), ring, network)
+        self.network = build_network(recipe.model, self.inputs.shape, len(classes), self.inputs.electrodes, network)
         self.atlas: Atlas | None = None
         if recipe.atlas is not None:
             self.atlas = Atlas(REPRESENTATIONS.build(descriptor_of(recipe), window), len(classes), **recipe.atlas)

@@ -9,12 +9,12 @@ import torch
 from safetensors import SafetensorError
 from safetensors.torch import load_file, save
 
+from emgdl.core.electrodes import Pose
 from emgdl.core.errors import cause_of, require
 from emgdl.core.files import atomic, read_json, unloadable, write_json, write_text
 from emgdl.core.recipe import Recipe
 from emgdl.core.recording import Target, WindowSpec
 from emgdl.core.version import __version__
-from emgdl.features.ring import Pose
 from emgdl.models.custom import Network, is_custom
 from emgdl.pipeline.card import model_card
 from emgdl.pipeline.model import EMGModel, Origin
@@ -41,7 +41,7 @@ def settings_of_model(model: EMGModel) -> dict[str, Any]:
         "trained_classes": model.trained_classes,
         "targets": [target._asdict() for target in model.targets],
         "rate": model.rate,
-        "window": asdict(model.window),
+        "window": model.window.stored(),
         "pose": model.pose._asdict(),
         "recipe": asdict(model.recipe),
         "origin": asdict(model.origin),
@@ -79,7 +79,7 @@ def load_model(folder: Path, network: Network | None = None) -> EMGModel:
         )
         # Building a network draws its first weights, which must not move the caller's random numbers.
         with torch.random.fork_rng(devices=[]):
-            parts = Recipe(**config["recipe"]), config["rate"], WindowSpec(**config["window"])
+            parts = Recipe(**config["recipe"]), config["rate"], WindowSpec.from_stored(config["window"])
             origin, targets = Origin(**config["origin"]), [Target(**target) for target in config.get("targets", [])]
             if targets:
                 model: EMGModel = Regressor(*parts, targets, origin, network)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.signal import spectrogram, welch
 
+from emgdl.core.electrodes import Electrodes
 from emgdl.core.errors import require
 from emgdl.core.recording import Recording, WindowSpec
 from emgdl.dsp.onsets import Detector
@@ -77,7 +78,7 @@ def _scalogram(axes: Axes, x: np.ndarray, rate: float, name: str) -> None:
     """Of the seconds around the strongest sample, since a scalogram's point is its detail in time."""
     length = min(len(x), max(32, round(_SCALOGRAM_SECONDS * rate)))
     start = int(np.clip(np.abs(x).argmax() - length // 2, 0, len(x) - length))
-    window = WindowSpec(rate, 1, length, length)
+    window = WindowSpec(rate, Electrodes(1), length, length)
     cwt = CWT(window, wavelet="cmor1.5-1.0", scales=48, low_hz=min(10.0, rate / 20), frames=500, values="power")
     power = cwt(torch.from_numpy(x[None, None, start : start + length]))[0, 0].numpy()
     _heat(

@@ -68,8 +68,7 @@ def _splits(train: WindowSet, folds: int) -> list[Split]:
 
 
 def _network(model: EMGModel, part: ComponentConfig) -> nn.Module:
-    ring = model.window.ring and model.recipe.reduction is None
-    return build_network(part, model.inputs.shape, len(model.targets or model.trained_classes), ring)
+    return build_network(part, model.inputs.shape, len(model.targets or model.trained_classes), model.inputs.electrodes)
 
 
 def _loss(model: EMGModel, part: ComponentConfig, x: Tensor, y: Tensor, train: WindowSet, splits: list[Split]) -> float:

@@ -46,7 +46,7 @@ def dataset_like(model: EMGModel, spec: DataSpec, recipe: Recipe) -> Dataset:
     dataset = replace(
         dataset,
         source_rate=model.rate,
-        window=WindowSpec.from_ms(model.rate, window.channels, *dataset.window_ms, window.ring),
+        window=WindowSpec.from_ms(model.rate, window.electrodes, *dataset.window_ms),
     )
     dataset = at_onsets(preprocessed(dataset, recipe.preprocessing, recipe.offline), recipe.onset)
     first = dataset.entries[0].start

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emgdl import EmgdlError
+from emgdl.core.electrodes import Electrodes
 from emgdl.core.recording import WindowSpec
 from emgdl.data.dataset import Dataset, Entry
 from emgdl.data.sources.spec import DataSpec
@@ -23,7 +24,7 @@ def dataset(cells, training_only=(), **spec):
     classes = sorted({entry.label for entry in entries})
     return Dataset(
         DataSpec(name="d", **spec),
-        WindowSpec(100.0, 1, 8, 3),
+        WindowSpec(100.0, Electrodes(1), 8, 3),
         ["c"],
         np.zeros((1, 20 * len(entries))),
         entries,

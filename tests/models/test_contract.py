@@ -6,6 +6,7 @@ import torch
 from support import FOLDER, accuracy, same_weights, session_of
 
 import emgdl
+from emgdl.core.electrodes import Electrodes
 from emgdl.models.registry import MODELS, build_network
 from emgdl.training.fit import seeded
 
@@ -38,7 +39,10 @@ def test_no_registered_model_is_missing_here():
 def fitted(name, x, labels, classes, ring=False):
     with seeded(0):
         network = build_network(
-            {"name": name} | ({"max_rules": 4} if name == "anfis" else {}), x.shape[1:], classes, ring
+            {"name": name} | ({"max_rules": 4} if name == "anfis" else {}),
+            x.shape[1:],
+            classes,
+            Electrodes.of(x.shape[1], ring),
         )
         if hasattr(network, "fit"):
             network.fit([(x, labels)])

@@ -3,6 +3,7 @@ import math
 import pytest
 import torch
 
+from emgdl.core.electrodes import Electrodes
 from emgdl.models.deep.activations import WaveletActivation
 from emgdl.models.deep.cnn import CNN
 from emgdl.models.deep.mlp import MLP
@@ -23,7 +24,9 @@ def test_a_wavelet_unit_is_translated_and_dilated(wavelet, psi):
     assert layer(torch.tensor([[2.0, -1.0]]))[0].tolist() == pytest.approx([psi(0.5), psi(2.0)], abs=1e-6)
 
 
-@pytest.mark.parametrize("make", [lambda **o: MLP((4, 40), 3, **o), lambda **o: CNN((4, 40), 3, True, **o)])
+@pytest.mark.parametrize(
+    "make", [lambda **o: MLP((4, 40), 3, **o), lambda **o: CNN((4, 40), 3, Electrodes.of(4, True), **o)]
+)
 def test_mlps_and_cnns_learn_their_wavelets(make):
     network = make(activation="morlet")
     network(torch.randn(8, 4, 40)).square().sum().backward()
@@ -34,7 +37,7 @@ def test_mlps_and_cnns_learn_their_wavelets(make):
 @pytest.mark.parametrize("shape", [(6, 60), (6, 5, 4)])
 @pytest.mark.parametrize("ring", [True, False])
 def test_convolutions_follow_a_turn_only_around_a_ring(shape, ring):
-    network, x = CNN(shape, 3, ring, widths=[8, 8]).eval(), torch.randn(2, *shape)
+    network, x = CNN(shape, 3, Electrodes.of(shape[0], ring), widths=[8, 8]).eval(), torch.randn(2, *shape)
     plain, turned = (network.convolutions(network.front(one)) for one in (x, x.roll(2, 1)))
     assert torch.allclose(plain.roll(2, 2), turned, atol=1e-4) == ring
 

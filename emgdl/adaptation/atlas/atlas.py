@@ -12,7 +12,7 @@ from torch import Tensor
 from emgdl.core.options import NonNegativeFloat, UnitInterval
 from emgdl.core.stored_names import StoredNames
 from emgdl.features.representations.covariance import SpectralCovariance
-from emgdl.features.ring import Pose, all_poses, turning_matrices
+from emgdl.features.ring import turning_matrices
 
 # Features are far from independent given the class, so their joint likelihood is much too sure of itself.
 _TEMPERATURE = 6.0
@@ -77,9 +77,9 @@ class Atlas(StoredNames):
     ) -> None:
         super().__init__()
         self.descriptor, self.vote, self.any_pose = descriptor, vote, any_pose
-        self.shape = descriptor.output_shape()
+        self.shape, self.electrodes = descriptor.output_shape(), descriptor.window.electrodes
         self._settled: _Expectation | None = None
-        self.poses = all_poses(self.shape[0], 0.5) if descriptor.window.ring else [Pose()]
+        self.poses = self.electrodes.poses(0.5)
         size = self.shape[0] * self.shape[1]
         population: dict[str, tuple[int, ...]]
         wearer: dict[str, tuple[int, ...]]
@@ -165,10 +165,10 @@ class Atlas(StoredNames):
 
     def around_ring(self, covariance: Tensor) -> Tensor:
         """The mean of a covariance over all whole turns of the ring: the part of it that holds in any pose."""
-        if not self.descriptor.window.ring:
+        if not self.electrodes.turns:
             return covariance
         blocks = covariance.reshape(*self.shape, *self.shape)
         total = torch.zeros_like(blocks)
-        for turn in range(self.shape[0]):
-            total += blocks.roll((turn, turn), (0, 2))
-        return total.reshape(covariance.shape) / self.shape[0]
+        for turn in map(self.electrodes.turned, range(self.electrodes.around)):
+            total += blocks[turn][:, :, turn]
+        return total.reshape(covariance.shape) / self.electrodes.around

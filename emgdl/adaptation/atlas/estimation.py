@@ -5,9 +5,9 @@ import torch
 from torch import Tensor
 
 from emgdl.adaptation.atlas.atlas import Atlas
+from emgdl.core.electrodes import Pose
 from emgdl.data.feature_cache import FeatureCache
 from emgdl.data.windowset import WindowSet
-from emgdl.features.ring import Pose, all_poses, placement_spread
 
 _WINDOWS_IN_ALL = 40_000
 # With this many further donnings, what they show counts as much as what is assumed of any donning.
@@ -61,14 +61,14 @@ def fit_atlas(atlas: Atlas, cache: FeatureCache, windows: WindowSet, parent: Atl
         (atlas.between_subject_covariance, between_subject),
     ):
         buffer.copy_(value)
-    atlas.pose_shares.copy_(_pose_shares(atlas, poses, weights, placement_spread(atlas.shape[0], windows.donnings)))
+    atlas.pose_shares.copy_(_pose_shares(atlas, poses, weights, atlas.electrodes.placement_spread(windows.donnings)))
     atlas.expect_anyone()
 
 
 def _fit_bounds(atlas: Atlas, x: Tensor) -> None:
     """Limits well outside the training values, so that one dead channel cannot outvote the others."""
     values = x[:: max(1, len(x) // 4000)].numpy()
-    low, high = np.quantile(values, [0.002, 0.998], axis=(0, 1) if atlas.descriptor.window.ring else 0)
+    low, high = np.quantile(values, [0.002, 0.998], axis=(0, 1) if atlas.electrodes.turns else 0)
     margin = high - low + 1
     atlas.bounds[0], atlas.bounds[1] = torch.from_numpy(low - margin), torch.from_numpy(high + margin)
 
@@ -87,7 +87,7 @@ def _align(atlas: Atlas, means: Tensor, present: Tensor) -> list[Pose]:
         return [Pose()] * len(means)
     mask = present[..., None, None]
     contrasts = mask * (means - means.sum(1, keepdim=True) / mask.sum(1, keepdim=True))
-    poses = all_poses(atlas.shape[0], 0.25)
+    poses = atlas.electrodes.poses(0.25)
     placed = torch.stack([atlas.descriptor.placed(contrasts.flatten(0, 1), pose) for pose in poses])
     candidates = torch.nn.functional.normalize(placed.reshape(len(poses), len(means), -1), dim=-1)
     chosen = [0] * len(means)

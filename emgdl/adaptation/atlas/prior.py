@@ -10,7 +10,7 @@ from scipy.special import log_softmax
 from torch import Tensor
 
 from emgdl.adaptation.atlas.atlas import Atlas
-from emgdl.features.ring import Pose
+from emgdl.core.electrodes import Pose
 
 # The mean of a held gesture is about as exact as that of five independent windows.
 _GROUP_NOISE = 0.2

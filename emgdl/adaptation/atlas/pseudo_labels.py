@@ -7,7 +7,7 @@ from torch import Tensor
 
 from emgdl.adaptation.atlas.grouping import NEIGHBOURS, Grouping, propose_groupings
 from emgdl.adaptation.atlas.prior import Match, Prior, group_means
-from emgdl.features.ring import Pose
+from emgdl.core.electrodes import Pose
 
 # Denser windows would have only their own repetition for neighbours, and a gesture would fall apart.
 _WINDOWS_PER_SECOND = 6

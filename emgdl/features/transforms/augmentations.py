@@ -8,7 +8,6 @@ from emgdl.core.options import NonNegativeFloat, UnitInterval
 from emgdl.core.registry import Registry
 from emgdl.features.base import Representation
 from emgdl.features.representations.history import History
-from emgdl.features.ring import placement_spread
 
 AUGMENTATIONS = Registry(
     "augmentation",
@@ -46,10 +45,10 @@ class Rotation(Augmentation):
         super().__init__()
         representation.check_movable("augmentation.rotation")
         self.representation = representation
-        self.sigma = placement_spread(representation.window.channels, donnings) * 2 / 3 if sigma is None else sigma
+        self.sigma = representation.window.electrodes.placement_spread(donnings) * 2 / 3 if sigma is None else sigma
 
     def forward(self, x: Tensor) -> Tensor:
-        if not self.representation.window.ring:
+        if not self.representation.window.electrodes.turns:
             return x
         return self.representation.turned(x, self.sigma * torch.randn(len(x), device=x.device))
 

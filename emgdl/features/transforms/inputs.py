@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 import torch
 from torch import Tensor, nn
 
+from emgdl.core.electrodes import Electrodes
 from emgdl.core.registry import ComponentConfig
 from emgdl.features.base import Representation
 from emgdl.features.transforms.reduction import REDUCTIONS, Reduction
@@ -16,7 +17,7 @@ _MOST_VALUES_TO_REDUCE = 1 << 24
 
 
 class Inputs(nn.Module):
-    """A representation -> batch x `shape`."""
+    """A representation -> batch x `shape`, whose first axis has the geometry of `electrodes`."""
 
     def __init__(
         self,
@@ -26,14 +27,14 @@ class Inputs(nn.Module):
         scaling: ComponentConfig | None = None,
     ) -> None:
         super().__init__()
-        self.shape = representation.output_shape()
+        self.shape, self.electrodes = representation.output_shape(), representation.window.electrodes
         self.scaler = SCALINGS.build(scaling or {"name": "standard"}, representation)
         self.reduction: Reduction | None = None
         self._most_windows = _MOST_WINDOWS
         if reduction is not None:
             self._most_windows = min(_MOST_WINDOWS, _MOST_VALUES_TO_REDUCE // math.prod(self.shape))
             self.reduction = REDUCTIONS.build(reduction, self.shape, classes)
-            self.shape = (self.reduction.components,)
+            self.shape, self.electrodes = (self.reduction.components,), Electrodes(self.reduction.components)
 
     def fit(self, sample: Callable[[int], tuple[Iterable[Tensor], Tensor]]) -> None:
         """`sample(n)` gives batches of at most n training windows in all, and their labels."""

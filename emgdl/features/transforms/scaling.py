@@ -36,7 +36,7 @@ class Scaler(nn.Module):
 
     def __init__(self, representation: Representation, *, log: bool = False) -> None:
         super().__init__()
-        shared = [representation.window.ring, *(axis == "time" for axis in representation.axes)]
+        shared = [representation.window.electrodes.turns, *(axis == "time" for axis in representation.axes)]
         shape = [1 if share else size for share, size in zip(shared, representation.output_shape(), strict=True)]
         self._pooled = [0, *(axis + 1 for axis, share in enumerate(shared) if share)]
         self._divides = not representation.logarithmic

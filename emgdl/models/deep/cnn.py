@@ -4,9 +4,10 @@ from itertools import pairwise
 
 from torch import Tensor, nn
 
+from emgdl.core.electrodes import Electrodes
 from emgdl.core.options import PositiveInt, UnitInterval
 from emgdl.models.deep.activations import Activation, activation_layer
-from emgdl.models.deep.layers import RingConvolution, Stem
+from emgdl.models.deep.layers import ElectrodeConvolution, Stem
 
 
 class CNN(nn.Module):
@@ -19,7 +20,7 @@ class CNN(nn.Module):
         self,
         input_shape: tuple[int, ...],
         classes: int,
-        ring: bool,
+        electrodes: Electrodes,
         *,
         widths: PositiveInt | list[PositiveInt] = 32,
         hidden: PositiveInt = 128,
@@ -29,10 +30,12 @@ class CNN(nn.Module):
         frames: PositiveInt = 4,
     ) -> None:
         super().__init__()
-        self.front = Stem(input_shape, ring, filters, frames)
+        self.front = Stem(input_shape, electrodes, filters, frames)
         features, channels, _ = self.front.shape
         maps = [features, *([widths] if isinstance(widths, int) else widths)]
-        self.convolutions = nn.Sequential(*(RingConvolution(*sizes, ring, activation) for sizes in pairwise(maps)))
+        self.convolutions = nn.Sequential(
+            *(ElectrodeConvolution(*sizes, electrodes, activation) for sizes in pairwise(maps))
+        )
         self.dense = nn.Sequential(
             nn.Flatten(),
             nn.Dropout(dropout),

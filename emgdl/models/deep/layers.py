@@ -6,6 +6,7 @@ import torch
 from einops import rearrange
 from torch import Tensor, nn
 
+from emgdl.core.electrodes import Electrodes
 from emgdl.models.deep.activations import Activation, activation_layer
 
 _MOST_FRAMES = 16
@@ -20,9 +21,9 @@ class Stem(nn.Module):
     frames, and a flat input is one frame of one channel.
     """
 
-    def __init__(self, input_shape: tuple[int, ...], ring: bool, filters: int, frames: int) -> None:
+    def __init__(self, input_shape: tuple[int, ...], electrodes: Electrodes, filters: int, frames: int) -> None:
         super().__init__()
-        self.bank = FilterBank(input_shape[1], ring, filters, frames) if len(input_shape) == 2 else None
+        self.bank = FilterBank(input_shape[1], electrodes, filters, frames) if len(input_shape) == 2 else None
         self.shape = tuple(self._planes(torch.zeros(1, *input_shape)).shape[1:])
         self.norm = nn.BatchNorm2d(self.shape[0])
 
@@ -44,9 +45,9 @@ class FilterBank(nn.Module):
     as cosines and sines: from noise, a few hundred steps would not find the bands.
     """
 
-    def __init__(self, length: int, ring: bool, filters: int, frames: int) -> None:
+    def __init__(self, length: int, electrodes: Electrodes, filters: int, frames: int) -> None:
         super().__init__()
-        self.ring, self.frames = ring, frames
+        self.electrodes, self.frames = electrodes, frames
         self.taps = min(length, max(8, length // 8))
         self.stride = max(1, self.taps // 4)
         time = torch.arange(self.taps) - (self.taps - 1) / 2
@@ -59,30 +60,32 @@ class FilterBank(nn.Module):
         self.kernels = nn.Parameter(kernels)
 
     def forward(self, x: Tensor) -> Tensor:
-        x = pad_channels((x - x.mean(-1, keepdim=True))[:, None], self.ring)
+        x = pad_channels((x - x.mean(-1, keepdim=True))[:, None], self.electrodes)
         kernels = self.kernels[:, None] / math.sqrt(self.taps)
         real, imaginary = nn.functional.conv2d(x, kernels, stride=(1, self.stride)).square().chunk(2, 1)
         return (_mean_frames(real + imaginary, self.frames) + _POWER_FLOOR).log()
 
 
-class RingConvolution(nn.Sequential):
+class ElectrodeConvolution(nn.Sequential):
     """A convolution over three channels and `frames` frames, batch norm and an activation. Sizes are kept."""
 
-    def __init__(self, inputs: int, outputs: int, ring: bool, activation: Activation, frames: int = 3) -> None:
+    def __init__(
+        self, inputs: int, outputs: int, electrodes: Electrodes, activation: Activation, frames: int = 3
+    ) -> None:
         super().__init__(
             nn.Conv2d(inputs, outputs, (3, frames), padding=(0, frames // 2), bias=False),
             nn.BatchNorm2d(outputs),
             activation_layer(activation, outputs),
         )
-        self.ring = ring
+        self.electrodes = electrodes
 
     def forward(self, x: Tensor) -> Tensor:
-        return super().forward(pad_channels(x, self.ring))
+        return super().forward(pad_channels(x, self.electrodes))
 
 
-def pad_channels(x: Tensor, ring: bool) -> Tensor:
+def pad_channels(x: Tensor, electrodes: Electrodes) -> Tensor:
     """One more electrode at each end of axis 2: the neighbour around a ring, else zeros."""
-    return torch.cat([x[:, :, -1:], x, x[:, :, :1]], 2) if ring else nn.functional.pad(x, (0, 0, 1, 1))
+    return torch.cat([x[:, :, -1:], x, x[:, :, :1]], 2) if electrodes.turns else nn.functional.pad(x, (0, 0, 1, 1))
 
 
 def as_sequence(x: Tensor) -> Tensor:

@@ -4,8 +4,9 @@ from itertools import pairwise
 
 from torch import Tensor, nn
 
+from emgdl.core.electrodes import Electrodes
 from emgdl.core.options import PositiveInt, UnitInterval
-from emgdl.models.deep.layers import RingConvolution, Stem, as_sequence
+from emgdl.models.deep.layers import ElectrodeConvolution, Stem, as_sequence
 
 
 class LSTM(nn.Module):
@@ -20,7 +21,7 @@ class LSTM(nn.Module):
         self,
         input_shape: tuple[int, ...],
         classes: int,
-        ring: bool,
+        electrodes: Electrodes,
         *,
         hidden: PositiveInt = 96,
         layers: PositiveInt = 1,
@@ -30,10 +31,12 @@ class LSTM(nn.Module):
         frames: PositiveInt = 4,
     ) -> None:
         super().__init__()
-        self.front = Stem(input_shape, ring, filters, frames)
+        self.front = Stem(input_shape, electrodes, filters, frames)
         features, channels, _ = self.front.shape
         maps = [features, *([widths] if isinstance(widths, int) else widths or [])]
-        self.convolutions = nn.Sequential(*(RingConvolution(*sizes, ring, "gelu", 1) for sizes in pairwise(maps)))
+        self.convolutions = nn.Sequential(
+            *(ElectrodeConvolution(*sizes, electrodes, "gelu", 1) for sizes in pairwise(maps))
+        )
         self.recurrent = self.cell(maps[-1] * channels, hidden, layers, batch_first=True)
         self.dropout = nn.Dropout(dropout)
         self.head = nn.Linear(hidden, classes)

@@ -2,9 +2,10 @@
 
 from torch import Tensor, nn
 
+from emgdl.core.electrodes import Electrodes
 from emgdl.core.options import PositiveInt, UnitInterval
 from emgdl.models.deep.activations import Activation, activation_layer
-from emgdl.models.deep.layers import RingConvolution, Stem
+from emgdl.models.deep.layers import ElectrodeConvolution, Stem
 
 
 class TCN(nn.Module):
@@ -14,7 +15,7 @@ class TCN(nn.Module):
         self,
         input_shape: tuple[int, ...],
         classes: int,
-        ring: bool,
+        electrodes: Electrodes,
         *,
         maps: PositiveInt = 16,
         hidden: PositiveInt = 64,
@@ -24,9 +25,9 @@ class TCN(nn.Module):
         frames: PositiveInt = 7,
     ) -> None:
         super().__init__()
-        self.front = Stem(input_shape, ring, filters, frames)
+        self.front = Stem(input_shape, electrodes, filters, frames)
         features, channels, frames = self.front.shape
-        self.across = RingConvolution(features, maps, ring, activation, frames=1)
+        self.across = ElectrodeConvolution(features, maps, electrodes, activation, frames=1)
         self.mix = nn.Conv1d(maps * channels, hidden, 1)
         self.blocks = nn.ModuleList(
             nn.Sequential(

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor, nn
 
+from emgdl.core.electrodes import Electrodes
 from emgdl.core.errors import require
 from emgdl.core.options import PositiveInt, UnitInterval
 from emgdl.models.deep.layers import Stem, as_sequence
@@ -15,7 +16,7 @@ class Transformer(nn.Module):
         self,
         input_shape: tuple[int, ...],
         classes: int,
-        ring: bool,
+        electrodes: Electrodes,
         *,
         hidden: PositiveInt = 64,
         layers: PositiveInt = 2,
@@ -26,7 +27,7 @@ class Transformer(nn.Module):
     ) -> None:
         super().__init__()
         require(hidden % heads == 0, f"model.hidden ({hidden}) must be a multiple of model.heads ({heads}).")
-        self.front = Stem(input_shape, ring, filters, frames)
+        self.front = Stem(input_shape, electrodes, filters, frames)
         features, channels, frames = self.front.shape
         self.embedding = nn.Linear(features * channels, hidden)
         self.positions = nn.Parameter(0.02 * torch.randn(frames, hidden))
