@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from emgdl.api.running import Run
 from emgdl.core.digests import digest_of
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath, write_json, write_text
 from emgdl.core.names import Names
-from emgdl.evaluation.comparison import compare_runs
+from emgdl.evaluation.comparison import ComparisonResults, compare_runs
 from emgdl.report.comparison import comparison_latex, comparison_markdown, comparison_plot, comparison_text
 from emgdl.report.figures import save_figure
 
@@ -19,7 +18,7 @@ class Comparison:
     """Its `folder`, and the `results` that `comparison.json` holds. Printed, it is a table."""
 
     folder: Path
-    results: dict[str, Any] = field(repr=False)
+    results: ComparisonResults = field(repr=False)
 
     def __str__(self) -> str:
         stem = self.folder / "comparison"

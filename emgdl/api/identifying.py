@@ -12,7 +12,7 @@ import pandas as pd
 from emgdl.api.arguments import check_seed, command_line
 from emgdl.api.tables import write_table
 from emgdl.core.digests import digest_of, signal_digest
-from emgdl.core.errors import require, some, unknown, warn
+from emgdl.core.errors import EmgdlError, require, some, unknown, warn
 from emgdl.core.files import DAMAGE, StrPath, read_json, remove, write_json
 from emgdl.core.names import Names, split_names
 from emgdl.evaluation.folder import differences
@@ -21,7 +21,7 @@ from emgdl.report.identification import identification_text, write_identificatio
 from emgdl.sysid.checks import check_pair
 from emgdl.sysid.dynamics import DYNAMICS, Horizon
 from emgdl.sysid.series import Series, cut_off_last_third, read_series
-from emgdl.sysid.study import run_study
+from emgdl.sysid.study import IdentificationResults, SeriesSummary, run_study
 from emgdl.sysid.system import SystemModel
 
 FORMAT_VERSION = 1
@@ -33,14 +33,15 @@ class Identification:
     """Its `folder`, what `results.json` and `traces.csv` hold, and the fitted `models`. Printed, it is a table."""
 
     folder: Path
-    results: dict[str, Any] = field(repr=False)
+    results: IdentificationResults = field(repr=False)
     traces: pd.DataFrame = field(repr=False)
     models: dict[str, SystemModel] = field(repr=False)
 
     @property
     def best(self) -> SystemModel:
         """The model that was chosen on the training recording."""
-        require(self.results["best"] is not None, "There is no best model, as all diverged. Take one from .models.")
+        if self.results["best"] is None:
+            raise EmgdlError("There is no best model, as all diverged. Take one from .models.")
         return self.models[self.results["best"]]
 
     @property
@@ -87,16 +88,18 @@ def identify(
 
     settings = {"input": str(input), "output": str(output), "models": names, "input_delays": input_delays}
     settings |= {"output_delays": output_delays, "rate": rate, "resample": resample, "seed": seed}
-    identity = {"settings": settings, "data_digest": digest_of([_digest(part) for part in (fitted, scored)])}
+    digest = digest_of([_digest(part) for part in (fitted, scored)])
+    identity = {"settings": settings, "data_digest": digest}
     folder = Path("runs") / f"identify-{files[0].stem}-{digest_of(identity)[:6]}" if out is None else Path(out)
     _claim(folder := folder.expanduser(), identity)
 
     study = run_study(fitted, scored, names, horizon, seed)
-    results = {
+    results: IdentificationResults = {
         "format_version": FORMAT_VERSION,
         "versions": library_versions(),
         "command": command_line("identify", {"test": test, **settings}, None, train),
-        **identity,
+        "settings": settings,
+        "data_digest": digest,
         "rate": fitted.rate,
         "given_outputs": lead,
         "train": _described(fitted, "" if test else "the first two thirds of "),
@@ -127,7 +130,7 @@ def _digest(series: Series) -> str:
     return digest_of([series.rate, [signal_digest(np.stack(segment)) for segment in series.segments]])
 
 
-def _described(series: Series, part: str) -> dict[str, Any]:
+def _described(series: Series, part: str) -> SeriesSummary:
     return {"path": str(series.path), "name": part + series.path.name, "samples": series.samples}
 
 

@@ -16,10 +16,11 @@ from emgdl.core.recording import Recording, WindowSpec
 from emgdl.core.wording import for_caller
 from emgdl.data.audit.findings import FLAW_WORDS
 from emgdl.data.audit.quality import channel_flaws
-from emgdl.data.audit.survey import audit
+from emgdl.data.audit.survey import Audit, audit
 from emgdl.data.dataset import load_dataset
 from emgdl.data.sources.spec import DataOptions, load_spec, write_spec
 from emgdl.io.reader import read
+from emgdl.report.inspection import FileSummary
 
 _ABOUT_ONE_FILE = ("rate", "label_column", "target_column", "channels", "layout")
 
@@ -31,7 +32,7 @@ def inspect(
     plot: StrPath | None = None,
     write_yaml: StrPath | None = None,
     **options: Unpack[DataOptions],
-) -> dict[str, Any]:
+) -> FileSummary | Audit:
     """A file's `rate`, `samples`, `channels`, `columns` and `warnings`. `plot` names a picture to draw of it.
 
     With `data`, the audit of a data set, which adds `duplicates` and more. `write_yaml` saves its description.
@@ -64,7 +65,7 @@ def inspect(
     }
 
 
-def _audit(data: StrPath, write_yaml: StrPath | None, options: DataOptions) -> dict[str, Any]:
+def _audit(data: StrPath, write_yaml: StrPath | None, options: DataOptions) -> Audit:
     target = check_output(write_yaml, None)
     if target is not None:
         require(target.suffix.lower() in (".yaml", ".yml"), f"{target} is no YAML file's name. End it in .yaml.")

@@ -19,7 +19,7 @@ from emgdl.report.figures import save_figure
 from emgdl.report.page import write_report
 from emgdl.report.sweep import sweep_plot, sweep_text
 from emgdl.report.text import aligned, summary_text
-from emgdl.sweeps.summary import write_summary
+from emgdl.sweeps.summary import SweepSummary, write_summary
 from emgdl.sweeps.trials import check_sweep, sweep_items, sweep_of
 
 
@@ -32,7 +32,7 @@ class Run:
 
     folder: Path
     results: dict[str, Any] = field(repr=False)
-    sweep: dict[str, Any] | None = field(default=None, repr=False)
+    sweep: SweepSummary | None = field(default=None, repr=False)
 
     @property
     def scores(self) -> dict[str, dict[str, Any]]:

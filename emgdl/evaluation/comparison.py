@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 from emgdl.core.errors import EmgdlError, require, some
 from emgdl.core.files import DAMAGE
@@ -12,11 +12,34 @@ from emgdl.core.names import Names
 from emgdl.data.splits.folds import PARTS
 from emgdl.evaluation.folder import Splits, read_config, read_part
 from emgdl.evaluation.levels import parse_levels
-from emgdl.evaluation.paired import ALPHA, holm, paired_statistics, subjects_needed
+from emgdl.evaluation.paired import ALPHA, PairedStatistics, holm, paired_statistics, subjects_needed
 from emgdl.tasks.metrics import METRICS, chosen_metric
 
 FORMAT_VERSION = 1
 _SAME_WAY = "Evaluate them with the same data, --protocol, --folds and --seed."
+
+
+class Pair(PairedStatistics):
+    calibration: str
+    run: str
+    against: str
+    p_holm: float
+    verdict: str
+
+
+class ComparisonResults(TypedDict):
+    """What `comparison.json` holds. `scores` is by level of calibration, then by run, then by subject."""
+
+    format_version: int
+    metric: str
+    data: str
+    protocol: str
+    runs: dict[str, str]
+    subjects: list[str]
+    subjects_needed: int
+    caveats: list[str]
+    scores: dict[str, dict[str, dict[str, float]]]
+    pairs: list[Pair]
 
 
 @dataclass(frozen=True)
@@ -48,8 +71,8 @@ class _Finished:
 
 def compare_runs(
     folders: Sequence[Path], against_first: bool, calibration: Names | None, metric: str | None
-) -> dict[str, Any]:
-    """What `comparison.json` holds. Holm's correction is over all of its pairs, at all levels."""
+) -> ComparisonResults:
+    """Holm's correction is over all of its pairs, at all levels."""
     require(len(folders) > 1, "There is nothing to compare one run with. Give two folders or more.")
     require(len({folder.resolve() for folder in folders}) == len(folders), "A run is named twice. Give each once.")
     runs = [_read(folder) for folder in folders]
@@ -65,15 +88,16 @@ def compare_runs(
     def in_order(level: str, name: str) -> list[float]:
         return [scores[level][name][subject] for subject in subjects]
 
-    pairs: list[dict[str, Any]] = [
-        {"calibration": level, "run": second, "against": first}
-        | paired_statistics(in_order(level, first), in_order(level, second))
+    tests = {
+        (level, first, second): paired_statistics(in_order(level, first), in_order(level, second))
         for level in levels
         for first, second in itertools.combinations(names, 2)
         if first == names[0] or not against_first
-    ]
-    for pair, p in zip(pairs, holm([pair["p"] for pair in pairs]), strict=True):
-        pair |= {"p_holm": p, "verdict": _verdict(pair, p, len(pairs), METRICS[metric].sign)}
+    }
+    pairs: list[Pair] = []
+    for ((level, first, second), test), p in zip(tests.items(), holm([t["p"] for t in tests.values()]), strict=True):
+        verdict = _verdict(test, p, len(tests), METRICS[metric].sign)
+        pairs.append({"calibration": level, "run": second, "against": first, **test, "p_holm": p, "verdict": verdict})
     return {
         "format_version": FORMAT_VERSION,
         "metric": metric,
@@ -140,9 +164,9 @@ def _levels(runs: Sequence[_Finished], calibration: Names | None) -> list[str]:
     return wanted
 
 
-def _verdict(pair: dict[str, Any], p: float, comparisons: int, sign: int) -> str:
+def _verdict(pair: PairedStatistics, p: float, comparisons: int, sign: int) -> str:
     if p <= ALPHA:
-        return "better" if sign * pair["rank_biserial"] > 0 else "worse"
+        return "better" if sign * (pair["rank_biserial"] or 0) > 0 else "worse"
     if not pair["higher"] and not pair["lower"]:
         return "the same scores"
     return "too few subjects to tell" if comparisons * pair["least_p"] > ALPHA else "no difference shown"

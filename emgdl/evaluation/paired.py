@@ -1,7 +1,7 @@
 """Statistics of the differences between two scores of the same subjects."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -11,7 +11,19 @@ ALPHA = 0.05
 _MOST_FOR_EXACT = 200
 
 
-def paired_statistics(first: Sequence[float], second: Sequence[float]) -> dict[str, Any]:
+class PairedStatistics(TypedDict):
+    subjects: int
+    higher: int
+    lower: int
+    difference: float
+    ci95: list[float] | None
+    p: float
+    least_p: float
+    cohens_dz: float | None
+    rank_biserial: float | None
+
+
+def paired_statistics(first: Sequence[float], second: Sequence[float]) -> PairedStatistics:
     """Of `second` minus `first`. `p` is two-sided, and `least_p` the lowest that so many unequal pairs could give."""
     from scipy.stats import rankdata
 

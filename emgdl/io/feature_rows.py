@@ -1,16 +1,15 @@
 """A table of ready features: one row for each example, with its class and perhaps its subject."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from emgdl.core.errors import EmgdlError, require, some, warn
 from emgdl.core.recording import numbered_channels
+from emgdl.core.registry import ComponentConfig
 from emgdl.io.columns import labels
 from emgdl.io.columns.choice import columns_named
 from emgdl.io.reader import read_table
@@ -35,7 +34,7 @@ class FeatureRows:
     subjects: np.ndarray | None
 
 
-def read_feature_rows(path: Path, reader: Mapping[str, Any], count: int | None = None) -> FeatureRows:
+def read_feature_rows(path: Path, reader: ComponentConfig, count: int | None = None) -> FeatureRows:
     """Given the `count` of features that a model takes, the table need not have labels."""
     table = read_table(path, reader)
     for note in table.notes:

@@ -1,10 +1,9 @@
 """Reads a file of any format into a `Recording`."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import StrPath
@@ -44,7 +43,7 @@ def read(
 
 
 def reader_settings(
-    reader: Mapping[str, Any],
+    reader: ComponentConfig,
     label_column: object = None,
     channels: Names | None = None,
     layout: str | None = None,
@@ -65,7 +64,7 @@ def reader_settings(
 
 
 def read_file(
-    path: Path, reader: Mapping[str, Any], rate: float | None, assumed: float | None = None, like: Sequence[str] = ()
+    path: Path, reader: ComponentConfig, rate: float | None, assumed: float | None = None, like: Sequence[str] = ()
 ) -> Recording:
     """Reads `path` at the given `rate`, else the stated one, else the `assumed` one. `like` names its channels."""
     path = bids.only_recording(path) if path.is_dir() else path
@@ -75,7 +74,7 @@ def read_file(
         return interpret(path, table, wanted, rate, assumed)
 
 
-def read_table(path: Path, reader: Mapping[str, Any]) -> Table:
+def read_table(path: Path, reader: ComponentConfig) -> Table:
     """Every column of a file, whatever it holds."""
     if not path.is_file():
         cause = "is not a file" if path.exists() else "does not exist"
@@ -87,7 +86,7 @@ def read_table(path: Path, reader: Mapping[str, Any]) -> Table:
         return bids.with_sidecars(path, table)
 
 
-def _format_part(reader: Mapping[str, Any]) -> ComponentConfig:
+def _format_part(reader: ComponentConfig) -> ComponentConfig:
     return {key: value for key, value in reader.items() if key not in _FOR_EVERY_FORMAT}
 
 

@@ -1,29 +1,28 @@
 """A comparison as a table, for the terminal, Markdown and LaTeX, and as a plot."""
 
 import re
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from emgdl.evaluation.comparison import ComparisonResults
 from emgdl.evaluation.paired import ALPHA
 from emgdl.report.figures import BLUE, ORANGE, caveated_figure, name_ticks
 from emgdl.report.plots import literal
 from emgdl.report.text import aligned
 from emgdl.tasks.metrics import METRICS
 
-Results = dict[str, Any]
 _WORD_COLUMNS = 3
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$"}
 _LATEX |= {"|": r"\textbar{}", "[": "{[}", "]": "{]}"} | {sign: f"\\{sign}" for sign in "&%$#_{}"}
 
 
-def comparison_text(results: Results) -> str:
+def comparison_text(results: ComparisonResults) -> str:
     return "\n".join([_heading(results), "", *aligned(_rows(results), _WORD_COLUMNS), "", *_notes(results)])
 
 
-def comparison_markdown(results: Results) -> str:
+def comparison_markdown(results: ComparisonResults) -> str:
     def escaped(text: str) -> str:
         return re.sub(r"([\\|*_`<\[])", r"\\\1", text)
 
@@ -33,7 +32,7 @@ def comparison_markdown(results: Results) -> str:
     return "\n".join([escaped(_heading(results)), "", *table, "", *map(escaped, _notes(results)), ""])
 
 
-def comparison_latex(results: Results) -> str:
+def comparison_latex(results: ComparisonResults) -> str:
     def escaped(text: str) -> str:
         return re.sub(r"(?<![\w-])-(?=\d)", "$-$", "".join(_LATEX.get(sign, sign) for sign in text))
 
@@ -53,7 +52,7 @@ def comparison_latex(results: Results) -> str:
     return "\n".join([*top, r"\resizebox{\linewidth}{!}{%", *body, "}", r"\end{table}", ""])
 
 
-def comparison_plot(results: Results) -> Figure:
+def comparison_plot(results: ComparisonResults) -> Figure:
     """A row for each level: the subjects' scores, joined; and each pair's differences with their interval."""
     levels = list(results["scores"])
     height = max(3.8, 1.2 + 0.35 * len(results["pairs"]) / len(levels))
@@ -65,7 +64,7 @@ def comparison_plot(results: Results) -> Figure:
     return figure
 
 
-def _draw_scores(on: Axes, results: Results, level: str) -> None:
+def _draw_scores(on: Axes, results: ComparisonResults, level: str) -> None:
     metric, scores = METRICS[results["metric"]], results["scores"][level]
     values = metric.scale * np.array([[run[subject] for subject in results["subjects"]] for run in scores.values()])
     on.plot(values, "o-", color="0.7", linewidth=0.9, markersize=3)[0].set_label("a subject")
@@ -76,7 +75,7 @@ def _draw_scores(on: Axes, results: Results, level: str) -> None:
     on.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, fontsize=9)
 
 
-def _draw_differences(on: Axes, results: Results, level: str) -> None:
+def _draw_differences(on: Axes, results: ComparisonResults, level: str) -> None:
     metric, scores = METRICS[results["metric"]], results["scores"][level]
     pairs = [pair for pair in results["pairs"] if pair["calibration"] == level]
     on.axvline(0, color="black", linestyle=":", linewidth=1)
@@ -93,14 +92,14 @@ def _draw_differences(on: Axes, results: Results, level: str) -> None:
     on.set_title("mean and 95 % interval", loc="left", size=10)
 
 
-def _heading(results: Results) -> str:
+def _heading(results: ComparisonResults) -> str:
     label, count = METRICS[results["metric"]].label, len(results["subjects"])
     caveats = f" ({'; '.join(results['caveats'])})" if results["caveats"] else ""
     data = f"{results['data']}, {results['protocol']}, {count} subject{'s' * (count > 1)}"
     return f"{label[0].upper()}{label[1:]}: {data}{caveats}"
 
 
-def _rows(results: Results) -> list[list[str]]:
+def _rows(results: ComparisonResults) -> list[list[str]]:
     metric = METRICS[results["metric"]]
     rows = [["run", "against", "calibration", "means", "difference", "95 % interval", "higher/lower"]]
     rows[0] += ["p", "Holm's p", "dz", "r", "verdict"]
@@ -112,7 +111,7 @@ def _rows(results: Results) -> list[list[str]]:
                 *(pair[key] for key in ("run", "against", "calibration")),
                 " vs ".join(map(metric.shown, means)),
                 metric.shown(pair["difference"], signed=True),
-                " to ".join(metric.shown(end, signed=True) for end in pair["ci95"] or [None]),
+                " to ".join(metric.shown(end, signed=True) for end in pair["ci95"] or ()) or metric.shown(None),
                 f"{pair['higher']}/{pair['lower']}",
                 *("<0.001" if pair[key] < 0.001 else f"{pair[key]:.3f}" for key in ("p", "p_holm")),
                 *("-" if pair[key] is None else f"{pair[key]:+.2f}" for key in ("cohens_dz", "rank_biserial")),
@@ -122,11 +121,11 @@ def _rows(results: Results) -> list[list[str]]:
     return rows
 
 
-def _too_few(results: Results) -> bool:
+def _too_few(results: ComparisonResults) -> bool:
     return len(results["subjects"]) < results["subjects_needed"]
 
 
-def _notes(results: Results) -> list[str]:
+def _notes(results: ComparisonResults) -> list[str]:
     count = len(results["pairs"])
     comparisons = f"{count} comparison{'s' * (count > 1)}"
     notes = [

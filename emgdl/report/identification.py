@@ -8,17 +8,17 @@ from emgdl.report import identification_plots
 from emgdl.report.page import templates
 from emgdl.report.text import aligned
 from emgdl.sysid.fuzzy import FuzzyDynamics
-from emgdl.sysid.study import Study
+from emgdl.sysid.study import IdentificationResults, Study
 
 
-def identification_text(results: dict[str, Any]) -> str:
+def identification_text(results: IdentificationResults) -> str:
     header, *lines = aligned(_score_rows(results))
     models, rule = len(results["models"]), "-" * len(header)
     table = [header, rule, *lines[:models], rule, *lines[models:]]
     return "\n".join([_headline(results), "", *table, "", *_notes(results)])
 
 
-def write_identification_report(results: dict[str, Any], study: Study, path: Path) -> None:
+def write_identification_report(results: IdentificationResults, study: Study, path: Path) -> None:
     pages = templates()
     pages.filters.update(number=_number)
     page = pages.get_template("identification.html.jinja").render(
@@ -33,25 +33,28 @@ def write_identification_report(results: dict[str, Any], study: Study, path: Pat
     write_text(path, page)
 
 
-def _headline(results: dict[str, Any]) -> str:
+def _headline(results: IdentificationResults) -> str:
     settings, train, test = results["settings"], results["train"]["name"], results["test"]["name"]
     return f"{settings['output']} from {settings['input']}: fitted to {train}, scored on {test}"
 
 
-def _score_rows(results: dict[str, Any]) -> list[list[str]]:
-    keys, baselines = ("validation_rmse", "one_step_rmse", "free_run_rmse"), results["baselines"]
+def _score_rows(results: IdentificationResults) -> list[list[str]]:
+    baselines = results["baselines"]
     return [
         ["RMSE", "validation, free run", "test, one step", "test, free run"],
         *(
-            [name + " (best)" * (name == results["best"]), *(_score(scores[key]) for key in keys)]
-            for name, scores in results["models"].items()
+            [
+                name + " (best)" * (name == results["best"]),
+                *map(_score, (s["validation_rmse"], s["one_step_rmse"], s["free_run_rmse"])),
+            ]
+            for name, s in results["models"].items()
         ),
         ["repeating the last output", "-", _score(baselines["last_output_one_step_rmse"]), "-"],
         ["the training mean", "-", "-", _score(baselines["training_mean_rmse"])],
     ]
 
 
-def _notes(results: dict[str, Any]) -> list[str]:
+def _notes(results: IdentificationResults) -> list[str]:
     best, outside = results["best"], results["outside_training_input"]
     notes = [
         f"'{best}' is chosen by validation, on the training recording alone." if best else "No model is chosen.",

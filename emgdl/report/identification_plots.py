@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 from emgdl.report.figures import BLUE, ORANGE, caveated_figure
 from emgdl.report.plots import fuzzy_sets, literal
 from emgdl.sysid.fuzzy import SETS, FuzzyDynamics
+from emgdl.sysid.study import IdentificationResults
 from emgdl.sysid.system import SystemModel
 
 _POINTS = 80
-Results = dict[str, Any]
 
 
-def free_runs(results: Results, traces: pd.DataFrame) -> Figure:
+def free_runs(results: IdentificationResults, traces: pd.DataFrame) -> Figure:
     """The input, then each model's free run over the measured output, the best in validation first."""
     settings, models = results["settings"], results["models"]
     names = sorted(models, key=lambda name: (models[name]["validation_rmse"] is None, models[name]["validation_rmse"]))
@@ -28,8 +28,8 @@ def free_runs(results: Results, traces: pd.DataFrame) -> Figure:
         _draw(axes, traces, "measured", color="black", label="measured")
         _draw(axes, traces, f"{name}_free_run", color=BLUE, label="model")
         axes.set_title(name + " (best)" * (name == results["best"]), loc="left", size=10)
-        if models[name]["diverged"]:
-            axes.axvline(models[name]["diverged_at_s"], color="#B3261E", linestyle=":")
+        if (diverged_at := models[name]["diverged_at_s"]) is not None:
+            axes.axvline(diverged_at, color="#B3261E", linestyle=":")
             axes.set_title("diverged", loc="right", size=10, color="#B3261E")
     panels[0].legend(loc="lower right", bbox_to_anchor=(0.9, 0.92), ncols=2, frameon=False)
     panels[-1].set_xlabel("time, s")
@@ -37,7 +37,7 @@ def free_runs(results: Results, traces: pd.DataFrame) -> Figure:
     return figure
 
 
-def one_step_errors(results: Results, traces: pd.DataFrame, name: str) -> Figure:
+def one_step_errors(results: IdentificationResults, traces: pd.DataFrame, name: str) -> Figure:
     figure, (axes,) = caveated_figure([], 1, 1, (10, 2.4))
     errors = traces.assign(
         last=-traces.groupby("stretch")["measured"].diff(), model=traces[f"{name}_one_step"] - traces["measured"]
@@ -86,7 +86,7 @@ def surface(model: SystemModel) -> Figure:
     return figure
 
 
-def recruitment_curve(results: Results) -> Figure:
+def recruitment_curve(results: IdentificationResults) -> Figure:
     settings, found = results["settings"], results["models"]["hammerstein"]["parameters"]
     figure, (axes,) = caveated_figure([], 1, 1, (4.8, 3))
     axes.plot(found["knots"], found["levels"], "o-", color=BLUE)

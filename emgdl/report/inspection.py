@@ -1,16 +1,34 @@
 """What `emgdl inspect` prints."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from itertools import groupby
-from typing import Any
+from typing import TypedDict, cast
 
 from emgdl.core.errors import some
 from emgdl.core.names import natural_order
+from emgdl.data.audit.survey import Audit, Duration
 
 
-def file_text(summary: dict[str, Any]) -> str:
+class FileSummary(TypedDict):
+    """What `inspect` says of one file. Each of the `columns` has a `name`, a `role` and a `unit`."""
+
+    rate: float
+    samples: int
+    channels: list[str]
+    warnings: list[str]
+    format: str | None
+    columns: list[dict[str, str]]
+    gaps: list[int]
+    trials: int
+    labels: list[str]
+
+
+def inspection_text(summary: FileSummary | Audit) -> str:
+    return data_text(cast(Audit, summary)) if "durations" in summary else file_text(summary)
+
+
+def file_text(summary: FileSummary) -> str:
     trials = f", {summary['trials']} trials" if summary["trials"] > 1 else ""
     samples, rate = summary["samples"], summary["rate"]
     lines = [
@@ -28,30 +46,30 @@ def file_text(summary: dict[str, Any]) -> str:
     return _joined([*lines, *_table(["column", "taken for", "unit", "name"], rows)], summary)
 
 
-def data_text(summary: dict[str, Any]) -> str:
+def data_text(summary: Audit) -> str:
     lines = [summary["summary"], f"{_channels(summary)}; {summary['rate']:g} Hz"]
     if summary["pattern"]:
         lines.append(f"Files: --pattern '{summary['pattern']}'")
-    for field, names, others in (("subject", "subjects", "session"), ("label", "classes", "subject")):
-        groups = defaultdict(list)
-        for row in summary["durations"]:
-            groups[row[field]].append(row)
-        rows = []
-        for name in summary[names]:
-            durations, partners = groups[name], natural_order(row[others] for row in groups[name])
-            totals = (sum(row["recordings"] for row in durations), f"{sum(row['seconds'] for row in durations):.1f}")
-            if field == "subject":
-                rows.append([name, *totals, len({row["label"] for row in durations}), some(partners, 6)])
-            else:
-                rows.append([name, *totals, len(partners)])
-        last = ["classes", "sessions"] if field == "subject" else ["subjects"]
-        lines += ["", *_table(["subject" if field == "subject" else "class", "recordings", "seconds", *last], rows)]
+    subjects, classes = [], []
+    for name in summary["subjects"]:
+        rows = [row for row in summary["durations"] if row["subject"] == name]
+        sessions = some(natural_order(row["session"] for row in rows), 6)
+        subjects.append([name, *_totals(rows), len({row["label"] for row in rows}), sessions])
+    for name in summary["classes"]:
+        rows = [row for row in summary["durations"] if row["label"] == name]
+        classes.append([name, *_totals(rows), len({row["subject"] for row in rows})])
+    lines += ["", *_table(["subject", "recordings", "seconds", "classes", "sessions"], subjects)]
+    lines += ["", *_table(["class", "recordings", "seconds", "subjects"], classes)]
     if not summary["warnings"]:
         lines += ["", "Nothing was found to be wrong."]
     return _joined(lines, summary)
 
 
-def _channels(summary: dict[str, Any]) -> str:
+def _totals(rows: list[Duration]) -> tuple[int, str]:
+    return sum(row["recordings"] for row in rows), f"{sum(row['seconds'] for row in rows):.1f}"
+
+
+def _channels(summary: FileSummary | Audit) -> str:
     count = len(summary["channels"])
     return f"{count} EMG channel{'s' * (count != 1)}: {', '.join(summary['channels'])}"
 
@@ -62,7 +80,7 @@ def _table(header: list[str], rows: Sequence[Sequence[object]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
-def _joined(lines: list[str], summary: dict[str, Any]) -> str:
+def _joined(lines: list[str], summary: FileSummary | Audit) -> str:
     warnings = ["", *(f"Warning: {note}" for note in summary["warnings"])] if summary["warnings"] else []
     # Names come from files, and a terminal would obey the control codes in one.
     return "\n".join(re.sub(r"[\0-\x1f\x7f-\x9f]", "?", line) for line in (*lines, *warnings))

@@ -13,13 +13,13 @@ from emgdl.report.figures import BLUE, ORANGE, caveated_figure, name_ticks
 from emgdl.report.plots import literal
 from emgdl.report.text import aligned
 from emgdl.sweeps.space import label_of
+from emgdl.sweeps.summary import FoldSummary, SweepSummary, TrialSummary
 from emgdl.tasks.metrics import METRICS
 
-Summary = dict[str, Any]
 _MOST_LISTED = 10
 
 
-def sweep_text(summary: Summary) -> str:
+def sweep_text(summary: SweepSummary) -> str:
     metric, folds = METRICS[summary["metric"]], summary["folds"]
     states = Counter(trial["state"] for fold in folds for trial in fold["trials"])
     counts = ", ".join(f"{count} {state}" for state, count in states.items())
@@ -40,7 +40,7 @@ def sweep_text(summary: Summary) -> str:
     return "\n".join([*lines, "", "The best of many validation scores is too high. On the test part, the choices get:"])
 
 
-def sweep_plot(summary: Summary) -> Figure:
+def sweep_plot(summary: SweepSummary) -> Figure:
     axes, search = list(summary["folds"][0]["choice"]), summary["search"]
     panels: list[Callable[[Axes], None]] = [lambda on, axis=axis: _along_axis(on, summary, axis) for axis in axes]  # type: ignore[misc]
     if "over" in search:
@@ -59,11 +59,11 @@ def sweep_plot(summary: Summary) -> Figure:
     return figure
 
 
-def _scored(fold: dict[str, Any]) -> list[dict[str, Any]]:
+def _scored(fold: FoldSummary) -> list[TrialSummary]:
     return [trial for trial in fold["trials"] if trial["state"] == "scored"]
 
 
-def _best_at(on: Axes, summary: Summary, place: Callable[[dict[str, Any]], float], joined: bool = True) -> None:
+def _best_at(on: Axes, summary: SweepSummary, place: Callable[[TrialSummary], float], joined: bool = True) -> None:
     """Each fold's best score at each place, their mean where all folds have one, and the choices."""
     metric, folds = METRICS[summary["metric"]], summary["folds"]
     lines = []
@@ -77,18 +77,18 @@ def _best_at(on: Axes, summary: Summary, place: Callable[[dict[str, Any]], float
     _mark_choices(on, summary, place)
 
 
-def _mark_choices(on: Axes, summary: Summary, place: Callable[[dict[str, Any]], float]) -> None:
+def _mark_choices(on: Axes, summary: SweepSummary, place: Callable[[TrialSummary], float]) -> None:
     metric, chosen = METRICS[summary["metric"]], [fold["trials"][fold["trial"]] for fold in summary["folds"]]
     scores = [metric.scale * trial["score"] for trial in chosen]
     on.plot(list(map(place, chosen)), scores, "*", color=ORANGE, markersize=10, label="a fold's choice")
     on.set_ylabel(f"validation {metric.label}")
 
 
-def _values(summary: Summary, axis: str) -> list[Any]:
+def _values(summary: SweepSummary, axis: str) -> list[Any]:
     return [trial["candidate"][axis] for fold in summary["folds"] for trial in fold["trials"]]
 
 
-def _along_axis(on: Axes, summary: Summary, axis: str) -> None:
+def _along_axis(on: Axes, summary: SweepSummary, axis: str) -> None:
     values, sampled = _values(summary, axis), summary["search"]["name"] == "optuna"
     if sampled and all(type(value) in (int, float) for value in values):
         _best_at(on, summary, lambda trial: trial["candidate"][axis], joined=False)
@@ -100,7 +100,7 @@ def _along_axis(on: Axes, summary: Summary, axis: str) -> None:
     on.set_xlabel(literal(axis))
 
 
-def _table_of_means(on: Axes, summary: Summary, axes: list[str]) -> None:
+def _table_of_means(on: Axes, summary: SweepSummary, axes: list[str]) -> None:
     metric = METRICS[summary["metric"]]
     rows, columns = (list(dict.fromkeys(map(label_of, _values(summary, axis)))) for axis in axes)
     means = np.full((len(rows), len(columns)), np.nan)
@@ -113,7 +113,7 @@ def _table_of_means(on: Axes, summary: Summary, axes: list[str]) -> None:
     on.set(xlabel=literal(axes[1]), ylabel=literal(axes[0]))
 
 
-def _history(on: Axes, summary: Summary) -> None:
+def _history(on: Axes, summary: SweepSummary) -> None:
     metric = METRICS[summary["metric"]]
     for fold in summary["folds"]:
         numbers, scores = zip(*((trial["number"], trial["score"]) for trial in _scored(fold)), strict=True)
@@ -124,17 +124,17 @@ def _history(on: Axes, summary: Summary) -> None:
     on.set_xlabel("trial")
 
 
-def _items(trial: dict[str, Any]) -> list[str]:
+def _items(trial: TrialSummary) -> list[str]:
     return next(iter(trial["candidate"].values()))
 
 
-def _by_size(on: Axes, summary: Summary) -> None:
+def _by_size(on: Axes, summary: SweepSummary) -> None:
     _best_at(on, summary, lambda trial: len(_items(trial)))
     on.xaxis.set_major_locator(MaxNLocator(integer=True))
     on.set_xlabel(f"number of {summary['search']['over']}")
 
 
-def _times_chosen(on: Axes, summary: Summary) -> None:
+def _times_chosen(on: Axes, summary: SweepSummary) -> None:
     folds = summary["folds"]
     items = list(dict.fromkeys(item for trial in folds[0]["trials"] for item in _items(trial)))
     counts = Counter(item for fold in folds for item in _items(fold["trials"][fold["trial"]]))

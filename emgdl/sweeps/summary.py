@@ -3,33 +3,72 @@
 import json
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
+from typing import TypedDict, cast
 
 import numpy as np
 import pandas as pd
 
 from emgdl.core.files import write_json, write_text
+from emgdl.core.registry import ComponentConfig
 from emgdl.core.tables import for_spreadsheets
 from emgdl.evaluation.fold_run import FoldOutput
-from emgdl.sweeps.space import label_of
+from emgdl.sweeps.space import Candidate, label_of
 from emgdl.sweeps.spec import FORMAT_VERSION, Sweep
 from emgdl.tasks.metrics import METRICS
 
-_KEPT = ("number", "candidate", "state", "score", "note", "seconds")
+
+class TrialSummary(TypedDict):
+    """`score` is null in the file for a trial whose `state` is not 'scored'."""
+
+    number: int
+    candidate: Candidate
+    state: str
+    score: float
+    note: str
+    seconds: float
 
 
-def write_summary(folder: Path, sweep: Sweep, outputs: dict[int, FoldOutput], caveats: list[str]) -> dict[str, Any]:
-    folds = [
+class FoldSummary(TypedDict):
+    fold: int
+    name: str
+    choice: Candidate
+    trial: int
+    trials: list[TrialSummary]
+
+
+class CandidateSummary(TypedDict):
+    candidate: Candidate
+    validation: float
+    chosen: int
+
+
+class SweepSummary(TypedDict):
+    """What `sweep.json` holds."""
+
+    format_version: int
+    name: str
+    search: ComponentConfig
+    metric: str
+    caveats: list[str]
+    candidates: list[CandidateSummary]
+    folds: list[FoldSummary]
+
+
+def write_summary(folder: Path, sweep: Sweep, outputs: dict[int, FoldOutput], caveats: list[str]) -> SweepSummary:
+    folds: list[FoldSummary] = [
         {
             "fold": index,
             "name": output.record["name"],
             "choice": output.choice["candidate"],
             "trial": output.choice["trial"],
-            "trials": [{key: trial[key] for key in _KEPT} for trial in output.choice["trials"]],
+            "trials": [
+                cast(TrialSummary, {key: trial[key] for key in TrialSummary.__annotations__})
+                for trial in output.choice["trials"]
+            ],
         }
         for index, output in outputs.items()
     ]
-    summary = {
+    summary: SweepSummary = {
         "format_version": FORMAT_VERSION,
         "name": sweep.name,
         "search": sweep.search,
@@ -42,7 +81,7 @@ def write_summary(folder: Path, sweep: Sweep, outputs: dict[int, FoldOutput], ca
         {"fold": fold["fold"], "trial": trial["number"]}
         | {axis: value if isinstance(value, float) else label_of(value) for axis, value in trial["candidate"].items()}
         | {f"validation_{sweep.metric}": trial["score"], "chosen": trial["number"] == fold["trial"]}
-        | {key: trial[key] for key in ("state", "seconds", "note")}
+        | {"state": trial["state"], "seconds": trial["seconds"], "note": trial["note"]}
         for fold in folds
         for trial in fold["trials"]
     ]
@@ -51,14 +90,14 @@ def write_summary(folder: Path, sweep: Sweep, outputs: dict[int, FoldOutput], ca
     return summary
 
 
-def _candidates(folds: list[dict[str, Any]], sign: int) -> list[dict[str, Any]]:
+def _candidates(folds: list[FoldSummary], sign: int) -> list[CandidateSummary]:
     """Those that every fold scored, best first: a mean over other folds could not be compared with theirs."""
     scores: dict[str, dict[int, float]] = defaultdict(dict)
     for fold in folds:
         for trial in fold["trials"]:
             if trial["state"] == "scored":
                 scores[json.dumps(trial["candidate"])][fold["fold"]] = trial["score"]
-    rows = [
+    rows: list[CandidateSummary] = [
         {
             "candidate": json.loads(key),
             "validation": float(np.mean(list(by_fold.values()))),

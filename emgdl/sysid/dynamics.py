@@ -13,6 +13,8 @@ from emgdl.core.registry import Registry
 from emgdl.models.fitted import SizedByFit
 from emgdl.sysid.series import Segment, joined
 
+Parameters = dict[str, Any]
+"""A fitted model's numbers, lists and curves by name, as JSON holds them. Each kind of model has its own."""
 DYNAMICS = Registry(
     "model",
     {
@@ -60,7 +62,7 @@ class Dynamics(SizedByFit, ABC):
         """The outputs that follow the `first`, which are at least the lead, each from the model's own before it."""
 
     @abstractmethod
-    def described(self) -> dict[str, Any]:
+    def described(self) -> Parameters:
         """What was fitted, as plain numbers."""
 
 

@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import torch
@@ -11,7 +10,7 @@ from scipy.optimize import least_squares
 from torch import Tensor
 
 from emgdl.models.fuzzy.takagi_sugeno import TakagiSugeno
-from emgdl.sysid.dynamics import Horizon, LaggedNetwork
+from emgdl.sysid.dynamics import Horizon, LaggedNetwork, Parameters
 from emgdl.sysid.series import Segment
 
 SETS = ("low", "medium", "high")
@@ -50,7 +49,7 @@ class FuzzyDynamics(LaggedNetwork):
         first_epoch(pairs[int(self.search.argmin())])
         self.network.train_hybrid(*self.table(segments), _EPOCHS, _LEARNING_RATE, self._keeping_readable())
 
-    def described(self) -> dict[str, Any]:
+    def described(self) -> Parameters:
         outputs = self.in_units(self.network.consequents.detach().flatten().numpy()).tolist()
         return {
             "input_delay": self.input_delays.item(),

@@ -1,14 +1,13 @@
 """Linear difference equations, and the one that least squares gives: ARX."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 import torch
 from scipy.signal import lfilter, lfiltic
 from torch import Tensor
 
-from emgdl.sysid.dynamics import Dynamics, Horizon, lagged
+from emgdl.sysid.dynamics import Dynamics, Horizon, Parameters, lagged
 from emgdl.sysid.series import Segment, joined
 
 
@@ -34,7 +33,7 @@ class DifferenceEquation(Dynamics):
     def free_run(self, u: np.ndarray, first: np.ndarray) -> np.ndarray:
         return response(self.a.numpy(), self._forcing(u)[len(first) :], first)
 
-    def described(self) -> dict[str, Any]:
+    def described(self) -> Parameters:
         return {"a": self.a.tolist(), "b": self.b.tolist(), "constant": self.constant.item()}
 
     def _forcing(self, u: np.ndarray) -> np.ndarray:
@@ -61,7 +60,7 @@ class ARX(DifferenceEquation):
         _, weights, last = min(fits, key=lambda fit: fit[0])
         self.replace(a=weights[inputs:], b=weights[:last], constant=y.mean() - centres[: len(weights)] @ weights)
 
-    def described(self) -> dict[str, Any]:
+    def described(self) -> Parameters:
         return super().described() | {"stable": bool((np.abs(np.roots([1, *-self.a.numpy()])) < 1).all())}
 
 

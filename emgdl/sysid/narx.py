@@ -1,13 +1,11 @@
 """A NARX network: one layer of tanh units on all the delays, trained one step ahead with Bayesian regularisation."""
 
-from typing import Any
-
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from emgdl.models.outputs import weight_count
-from emgdl.sysid.dynamics import Horizon, LaggedNetwork
+from emgdl.sysid.dynamics import Horizon, LaggedNetwork, Parameters
 from emgdl.sysid.series import Segment
 from emgdl.training.second_order.objective import SquaredError
 from emgdl.training.second_order.solvers import BayesianRegularisation
@@ -37,6 +35,6 @@ class NARX(LaggedNetwork):
                 break
         self.replace(evidence=np.array([solver.gamma, solver.noise * self.ranges[1].diff().item() / 2]))
 
-    def described(self) -> dict[str, Any]:
+    def described(self) -> Parameters:
         effective, noise = self.evidence.tolist()
         return {"weights": weight_count(self.network), "effective_weights": effective, "noise": noise}

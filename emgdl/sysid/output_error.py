@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -12,7 +12,7 @@ from scipy.optimize import least_squares
 from scipy.signal import lfilter
 from torch import Tensor
 
-from emgdl.sysid.dynamics import Horizon
+from emgdl.sysid.dynamics import Horizon, Parameters
 from emgdl.sysid.linear import DifferenceEquation, delayed_sum, response
 from emgdl.sysid.series import Segment, joined
 
@@ -44,7 +44,7 @@ class _SecondOrder(DifferenceEquation):
         super().__init__(horizon)
         self.register_buffer("physics", torch.zeros(3, dtype=torch.float64))
 
-    def described(self) -> dict[str, Any]:
+    def described(self) -> Parameters:
         return dict(
             zip(("natural_frequency_rad_s", "damping_ratio", "dead_time_s"), self.physics.tolist(), strict=True)
         )
@@ -89,7 +89,7 @@ class MassSpringDamper(_SecondOrder):
         gain = best.weights[0] / spread
         self.replace(b=gain * best.b, constant=(best.weights[1] - gain * centre) * best.b.sum())
 
-    def described(self) -> dict[str, Any]:
+    def described(self) -> Parameters:
         restoring = 1 - self.a.sum().item()
         return {
             "gain": self.b.sum().item() / restoring,
@@ -121,7 +121,7 @@ class Hammerstein(_SecondOrder):
     def drive(self, u: np.ndarray) -> np.ndarray:
         return self._shares(u) @ self.levels.numpy()
 
-    def described(self) -> dict[str, Any]:
+    def described(self) -> Parameters:
         return super().described() | {"knots": self.knots.tolist(), "levels": self.levels.tolist()}
 
     def _shares(self, u: np.ndarray) -> np.ndarray:

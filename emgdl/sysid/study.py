@@ -1,16 +1,58 @@
 """Fits the rival models to one recording, chooses among them on it alone, and scores them on another."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from emgdl.core.progress import track
-from emgdl.sysid.dynamics import Horizon
+from emgdl.sysid.dynamics import Horizon, Parameters
 from emgdl.sysid.scoring import Traces, fitted, rmse, traces_of, validation_rmse
 from emgdl.sysid.series import Series, joined
 from emgdl.sysid.system import SystemModel
+
+
+class TestScores(TypedDict):
+    """An error is None where the model diverged."""
+
+    one_step_rmse: float | None
+    free_run_rmse: float | None
+    diverged: bool
+    diverged_at_s: float | None
+
+
+class ModelScores(TestScores):
+    validation_rmse: float | None
+    training_rmse: float | None
+    parameters: Parameters
+
+
+class StudyScores(TypedDict):
+    best: str | None
+    models: dict[str, ModelScores]
+    baselines: dict[str, float | None]
+    outside_training_input: float
+
+
+class SeriesSummary(TypedDict):
+    path: str
+    name: str
+    samples: int
+
+
+class IdentificationResults(StudyScores):
+    """What an identification's `results.json` holds. `settings` are the arguments of `identify`."""
+
+    format_version: int
+    versions: dict[str, str]
+    command: str
+    settings: dict[str, Any]
+    data_digest: str
+    rate: float
+    given_outputs: int
+    train: SeriesSummary
+    test: SeriesSummary
 
 
 @dataclass(frozen=True)
@@ -19,20 +61,21 @@ class Study:
 
     models: dict[str, SystemModel]
     traces: pd.DataFrame
-    scores: dict[str, Any]
+    scores: StudyScores
 
 
 def run_study(train: Series, test: Series, names: list[str], horizon: Horizon, seed: int) -> Study:
     u, y = joined(train.segments)
     described = (*train.columns, [float(u.min()), float(u.max())], [float(y.min()), float(y.max())], float(y[0]))
     table, models = _measured(test, horizon.lead), {}
-    scores: dict[str, dict[str, Any]] = {}
+    scores: dict[str, ModelScores] = {}
     for name in track(names, "Models", slow=True):
         dynamics = fitted(name, horizon, train.segments, seed)
         models[name] = SystemModel(name, *described, dynamics)
         traces = traces_of(dynamics, test.segments, np.concatenate([y, joined(test.segments).y]))
         table[f"{name}_one_step"], table[f"{name}_free_run"] = traces
-        scores[name] = _test_scores(traces, table) | {
+        scores[name] = {
+            **_test_scores(traces, table),
             "validation_rmse": validation_rmse(name, horizon, train, seed),
             "training_rmse": rmse(
                 traces_of(dynamics, train.segments, y).free_run, joined(train.segments, horizon.lead).y
@@ -42,8 +85,8 @@ def run_study(train: Series, test: Series, names: list[str], horizon: Horizon, s
     steady = [name for name, score in scores.items() if None not in (score["validation_rmse"], score["training_rmse"])]
     measured = table["measured"].to_numpy()
     last = np.concatenate([part.y[horizon.lead - 1 : -1] for part in test.segments])
-    summary = {
-        "best": min(steady, key=lambda name: scores[name]["validation_rmse"], default=None),
+    summary: StudyScores = {
+        "best": min(steady, key=lambda name: scores[name]["validation_rmse"] or 0, default=None),
         "models": scores,
         "baselines": {
             "last_output_one_step_rmse": rmse(last, measured),
@@ -63,7 +106,7 @@ def _measured(series: Series, lead: int) -> pd.DataFrame:
     return pd.concat([piece.iloc[lead:] for piece in pieces], ignore_index=True)
 
 
-def _test_scores(traces: Traces, table: pd.DataFrame) -> dict[str, Any]:
+def _test_scores(traces: Traces, table: pd.DataFrame) -> TestScores:
     lost, measured = np.isnan(traces.free_run), table["measured"].to_numpy()
     return {
         "one_step_rmse": rmse(traces.one_step, measured),

@@ -2,7 +2,6 @@
 
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
@@ -14,7 +13,7 @@ from emgdl.core.errors import EmgdlError, require, warn
 from emgdl.core.files import DAMAGE, StrPath, atomic, read_json, remove, unloadable, write_json
 from emgdl.core.version import __version__
 from emgdl.pipeline.storage import check_vacant
-from emgdl.sysid.dynamics import DYNAMICS, Dynamics, Horizon
+from emgdl.sysid.dynamics import DYNAMICS, Dynamics, Horizon, Parameters
 from emgdl.sysid.scoring import until_divergence
 
 FORMAT_VERSION = 1
@@ -39,7 +38,7 @@ class SystemModel:
         return self.dynamics.horizon.rate
 
     @property
-    def parameters(self) -> dict[str, Any]:
+    def parameters(self) -> Parameters:
         return self.dynamics.described()
 
     def simulate(self, u: ArrayLike, first: ArrayLike | None = None) -> np.ndarray:

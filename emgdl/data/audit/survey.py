@@ -2,7 +2,7 @@
 
 import tempfile
 from collections import Counter, defaultdict
-from typing import IO, Any
+from typing import IO, Any, TypedDict
 
 import numpy as np
 
@@ -20,8 +20,37 @@ from emgdl.data.sources.spec import DataSpec
 _SAME_RATE = 0.02
 
 
-def audit(spec: DataSpec) -> dict[str, Any]:
+class Duration(TypedDict):
+    subject: str
+    session: str
+    label: str
+    recordings: int
+    seconds: float
+
+
+class Audit(TypedDict):
     """The keys are described in `docs/data.md`."""
+
+    name: str
+    pattern: str | None
+    summary: str
+    rate: float
+    samples: int
+    channels: list[str]
+    recordings: int
+    seconds: float
+    subjects: list[str]
+    sessions: list[str]
+    classes: list[str]
+    durations: list[Duration]
+    duplicates: list[list[str]]
+    flaws: findings.Flaws
+    missing_classes: dict[str, list[str]]
+    unreadable: dict[str, str]
+    warnings: list[str]
+
+
+def audit(spec: DataSpec) -> Audit:
     source = open_source(spec, lenient=True)
     with tempfile.TemporaryFile() as spool:
         survey = _Survey(spool)
@@ -112,13 +141,13 @@ def _by_rate(names: list[str], rates: dict[str, float]) -> dict[float, list[str]
     return _grouped(names, {name: nearest[rates[name]] for name in names})
 
 
-def _durations(entries: list[Entry], seconds: dict[str, float]) -> list[dict[str, Any]]:
+def _durations(entries: list[Entry], seconds: dict[str, float]) -> list[Duration]:
     groups = _grouped([e.name for e in entries], {e.name: (e.subject, e.session, e.label) for e in entries})
     order = dict.fromkeys((entry.subject, entry.session, entry.label) for entry in entries)
+    totals = {key: sum(seconds[name] for name in groups[key]) for key in order}
     return [
-        dict(zip(("subject", "session", "label"), key, strict=True))
-        | {"recordings": len(groups[key]), "seconds": round(sum(seconds[name] for name in groups[key]), 3)}
-        for key in order
+        Duration(subject=key[0], session=key[1], label=key[2], recordings=len(groups[key]), seconds=round(total, 3))
+        for key, total in totals.items()
     ]
 
 

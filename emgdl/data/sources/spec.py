@@ -138,7 +138,7 @@ def load_spec(data: StrPath, options: DataOptions, *, accept_proposal: bool = Fa
     for key, described_by in (("download", Download), ("simulate", Cohort)):
         if isinstance(settings.get(key), dict):
             settings[key] = resolve_options(described_by, settings[key], key)
-    spec = DataSpec(**resolve_options(DataSpec, settings, "") | {"reader": reader})
+    spec = replace(DataSpec(**resolve_options(DataSpec, settings, "")), reader=reader)
     require(
         spec.intervals is None or spec.label_column is None,
         "Labels come from --label-column or from --intervals, not from both. Leave one out.",
