@@ -8,6 +8,7 @@ from emgdl.core.version import __version__
 
 if TYPE_CHECKING:
     from emgdl.api import (
+        CacheUsage,
         Comparison,
         Decision,
         EMGModel,
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
         Stream,
         SystemModel,
         Verdict,
+        cache,
         calibrate,
         catalogue,
         compare,
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "CacheUsage",
     "Comparison",
     "Decision",
     "EMGModel",
@@ -58,6 +61,7 @@ __all__ = [
     "SystemModel",
     "Verdict",
     "__version__",
+    "cache",
     "calibrate",
     "catalogue",
     "compare",

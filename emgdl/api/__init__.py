@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from emgdl.core.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from emgdl.api.caching import CacheUsage, cache
     from emgdl.api.comparing import Comparison, compare
     from emgdl.api.evaluating import evaluate
     from emgdl.api.identifying import Identification, identify
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from emgdl.sysid.system import SystemModel, load_system
 
 __all__ = [
+    "CacheUsage",
     "Comparison",
     "Decision",
     "EMGModel",
@@ -36,6 +38,7 @@ __all__ = [
     "Stream",
     "SystemModel",
     "Verdict",
+    "cache",
     "calibrate",
     "catalogue",
     "compare",
@@ -64,6 +67,7 @@ __getattr__ = lazy_names(
         "emgdl.api.evaluating": ["evaluate"],
         "emgdl.api.running": ["Run", "Status", "status"],
         "emgdl.api.inspecting": ["feature_table", "inspect", "recordings"],
+        "emgdl.api.caching": ["CacheUsage", "cache"],
         "emgdl.api.listing": ["catalogue"],
         "emgdl.api.modelling": ["calibrate", "predict", "train", "verdict"],
         "emgdl.api.live": ["record", "stream"],

@@ -43,6 +43,7 @@ def folder_of(model: Model) -> Path:
         folder = cache_home() / f"model-{digest_of([settings_of_model(model), tensors])[:24]}"
         if not folder.exists():
             save_model(model, folder)
+        os.utime(folder)
         return folder
     if is_address(name := os.fspath(model)):
         return download(name)

@@ -108,12 +108,12 @@ def remove_partial(path: Path) -> None:
 
 
 @contextmanager
-def locked(lock: Path) -> Iterator[None]:
-    """Waits for other processes that hold `lock`. The system frees it when its holder dies."""
+def locked(lock: Path, wait: bool = True) -> Iterator[None]:
+    """Waits for other processes that hold `lock`, or raises TimeoutError. The system frees it when its holder dies."""
     from filelock import FileLock
 
     lock.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(lock):
+    with FileLock(lock, timeout=-1 if wait else 0):
         yield
 
 

@@ -1,15 +1,9 @@
-"""The release number, and a digest of the code, which tells apart what lies between two releases."""
-
-import functools
-import hashlib
-from pathlib import Path
+"""The release number, and the versions by which cached arrays and unfinished runs are known to be still valid."""
 
 __version__ = "0.1.0"
 
+STEP_VERSIONS = {"reading": 1, "preprocessing": 1, "features": 1, "splitting": 1, "training": 1}
+"""Raise a step's number when the same input and settings give another output; `tests/test_step_versions.py` notices.
 
-@functools.cache
-def code_digest() -> str:
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:12]
+A new option whose default is what the step did before needs no new number. Calibration counts as training.
+"""

@@ -1,5 +1,6 @@
 """A saved model as one zip file, which is how a browser takes it."""
 
+import os
 import shutil
 import zipfile
 from pathlib import Path, PurePosixPath
@@ -39,4 +40,5 @@ def unpacked(path: Path) -> Path:
                 for name, member in members:
                     with archive.open(member) as source, (scratch / name).open("wb") as target:
                         shutil.copyfileobj(source, target)
+        os.utime(folder)
     return folder

@@ -1,7 +1,10 @@
 """Which run a folder belongs to."""
 
+import glob
+import re
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -9,19 +12,31 @@ from emgdl.core.digests import digest_of
 from emgdl.core.errors import EmgdlError, require, some
 from emgdl.core.files import DAMAGE, locked, read_json, read_yaml, remove, to_yaml, write_json, write_text
 from emgdl.core.version import __version__
+from emgdl.data.sources.spec import DataSpec
 from emgdl.evaluation.plan import FORMAT_VERSION, Plan
+from emgdl.evaluation.recipes import changed_recipe
 from emgdl.execution.slurm import jobs_of, queue
 from emgdl.execution.work import RunLogs
 
 Splits = dict[str, dict[str, list[str]]]
-_PLACES = ("data.root", "from.root", "data.tables.train", "data.tables.test")
+_INCIDENTAL = re.compile(
+    r"emgdl_version|code_digest|(recipe\.)?description|from\.root|sweep\.recipes\..*\.path"
+    r"|data\.(root|tables\.(train|test)|description|credit|notes|download(\..*)?)"
+)
+_FIRST_VERSIONS = dict.fromkeys(("preprocessing", "features", "splitting", "training"), 1)
 _PREPARATIONS = {"config.yaml", "splits.json", "logs", "wandb", "checkpoints", "trials"}
 
 
 def default_folder(plan: Plan) -> Path:
+    """The folder in which this run was begun, by whichever release, or else a new one."""
     settings = plan.settings
-    tag = digest_of(identity(plan.config))[:6]
-    return Path("runs") / f"{settings.data.name}-{settings.title}-{settings.protocol}-{tag}"
+    name = f"{settings.data.name}-{settings.title}-{settings.protocol}"
+    own = Path("runs") / f"{name}-{digest_of(identity(plan.config))[:6]}"
+    for folder in [] if own.exists() else sorted(Path("runs").glob(f"{glob.escape(name)}-??????")):
+        with suppress(EmgdlError, *DAMAGE):
+            if not differences(_brought_up_to_date(read_config(folder), plan), plan.config):
+                return folder
+    return own
 
 
 def claim(folder: Path, plan: Plan) -> None:
@@ -31,7 +46,7 @@ def claim(folder: Path, plan: Plan) -> None:
     splits = {str(index): fold.names() for index, fold in plan.folds.items()}
     with locked(folder / ".lock"):
         earlier = _earlier(folder)
-        if changes := differences(earlier, plan.config) if earlier else []:
+        if changes := differences(_brought_up_to_date(earlier, plan), plan.config) if earlier else []:
             if earlier["data_digest"] != plan.config["data_digest"]:
                 changes.append(_other_recordings(folder, splits))
             require(
@@ -72,7 +87,7 @@ def identity(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     for key, value in config.items():
         if isinstance(value, dict) and value:
             flat |= identity(value, f"{prefix}{key}.")
-        elif f"{prefix}{key}" not in _PLACES and not (prefix.startswith("sweep.recipes.") and key == "path"):
+        elif not _INCIDENTAL.fullmatch(f"{prefix}{key}"):
             flat[f"{prefix}{key}"] = value
     return flat
 
@@ -84,6 +99,18 @@ def differences(earlier: dict[str, Any], later: dict[str, Any]) -> list[str]:
         for key in now | before
         if before.get(key) != now.get(key)
     ]
+
+
+def _brought_up_to_date(earlier: dict[str, Any], plan: Plan) -> dict[str, Any]:
+    """An earlier release's configuration, with the keys that have been added since at their defaults."""
+    config = {"step_versions": _FIRST_VERSIONS} | earlier
+    with suppress(EmgdlError, *DAMAGE):
+        config["recipe"] = asdict(changed_recipe(earlier["recipe"], {}))
+        config["data"] = DataSpec(**earlier["data"]).settings()
+        for key in {"reader", "simulate"} & plan.config["data"].keys():
+            # If a new option of theirs matters, the data's digest shows it.
+            config["data"][key] = plan.config["data"][key] | config["data"].get(key, {})
+    return config
 
 
 def _brief(key: str, value: Any) -> Any:

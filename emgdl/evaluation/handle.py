@@ -35,7 +35,7 @@ class RunHandle:
     def plan(self) -> Plan:
         if self._plan is not None:
             return self._plan
-        # The configuration has the digests of the code, the data and the user's own features.
+        # The configuration has the steps' versions, and the digests of the data and the user's own features.
         if (key := digest_of(self._config)) not in _plans_of_worker:
             USER_FEATURES.update(self._user_features)
             USER_NETWORKS.update(self._user_networks)

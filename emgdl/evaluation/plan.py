@@ -12,7 +12,7 @@ from emgdl.adaptation.calibration import methods_of
 from emgdl.core.digests import digest_of, signal_digest
 from emgdl.core.errors import require, some, warn
 from emgdl.core.recipe import Recipe
-from emgdl.core.version import __version__, code_digest
+from emgdl.core.version import STEP_VERSIONS, __version__
 from emgdl.data.dataset import Dataset
 from emgdl.data.feature_cache import FeatureCaches
 from emgdl.data.prepare import dataset_for
@@ -64,7 +64,8 @@ class Settings:
         return {
             "format_version": FORMAT_VERSION,
             "emgdl_version": __version__,
-            "code_digest": code_digest(),
+            # What reading gives is in the data's digest.
+            "step_versions": {step: version for step, version in STEP_VERSIONS.items() if step != "reading"},
             "protocol": self.protocol,
             "calibration": [level.name for level in self.levels],
             "folds": self.folds,

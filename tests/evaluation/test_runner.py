@@ -9,6 +9,8 @@ from support import FOLDER, QUICK, read_csv, write_csv
 import emgdl
 import emgdl.evaluation.fold_run
 from emgdl import EmgdlError
+from emgdl.core.files import read_yaml, to_yaml
+from emgdl.core.version import STEP_VERSIONS
 from emgdl.data.splits.protocols import PROTOCOLS, TRAIN_TEST
 
 
@@ -103,3 +105,23 @@ def test_a_finished_run_is_never_overwritten_by_a_different_one(own_cohort):
     with pytest.raises(EmgdlError, match="other files"):
         emgdl.evaluate(own_cohort, "lda", out=own_cohort, **FOLDER)
     assert contents(folder) == before
+
+
+def test_a_run_goes_on_after_an_upgrade_unless_a_step_has_changed(cohort, monkeypatch):
+    begun = emgdl.evaluate(cohort, "lda", **FOLDER).folder
+    folder = begun.rename(begun.with_name(f"{begun.name[:-6]}0a1b2c"))
+    config = read_yaml(folder / "config.yaml") | {"emgdl_version": "0.0.9", "code_digest": "26d360e23d05"}
+    del config["step_versions"], config["recipe"]["max_windows"], config["recipe"]["representation"]["demean"]
+    del config["recipe"]["scaling"], config["data"]["reader"]["name"]
+    (folder / "config.yaml").write_text(to_yaml(config))
+    shutil.rmtree(folder / "fold-2")
+    kept = contents(folder / "fold-0")
+    for step in STEP_VERSIONS:
+        monkeypatch.setitem(STEP_VERSIONS, step, 1)
+    with pytest.raises(EmgdlError, match="demean: False -> True"):
+        emgdl.evaluate(cohort, "lda", out=folder, overrides={"representation.demean": True}, **FOLDER)
+    assert emgdl.evaluate(cohort, "lda", **FOLDER).folder == folder
+    assert contents(folder / "fold-0") == kept and (folder / "fold-2").is_dir()
+    monkeypatch.setitem(STEP_VERSIONS, "training", 2)
+    with pytest.raises(EmgdlError, match=r"step_versions\.training: 1 -> 2"):
+        emgdl.evaluate(cohort, "lda", out=folder, **FOLDER)

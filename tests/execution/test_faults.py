@@ -246,7 +246,7 @@ def build(metadata):
         time.sleep(0.01)
         yield np.full((1, 3), block)
 open(f"asked-{os.getpid()}", "w").close()
-print(cached_array("test", 0, build)[0].sum())
+print(cached_array("signal", 0, build)[0].sum())
 """
 
 
