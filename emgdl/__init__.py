@@ -1,5 +1,6 @@
 """Deep learning on EMG that is scored on, and works for, the next person and the next day."""
 
+# ruff: noqa: F405
 from typing import TYPE_CHECKING
 
 from emgdl.core.errors import EmgdlError, EmgdlWarning
@@ -7,42 +8,7 @@ from emgdl.core.lazy import lazy_names
 from emgdl.core.version import __version__
 
 if TYPE_CHECKING:
-    from emgdl.api import (
-        CacheUsage,
-        Comparison,
-        Decision,
-        EMGModel,
-        Estimate,
-        Identification,
-        Publication,
-        Recording,
-        Run,
-        Status,
-        Stream,
-        SystemModel,
-        Verdict,
-        cache,
-        calibrate,
-        catalogue,
-        compare,
-        evaluate,
-        export,
-        feature_table,
-        identify,
-        inspect,
-        load,
-        load_system,
-        predict,
-        publish,
-        read,
-        record,
-        recordings,
-        status,
-        stream,
-        sweep,
-        train,
-        verdict,
-    )
+    from emgdl.api import *  # noqa: F403
 
 __all__ = [
     "CacheUsage",

@@ -21,7 +21,7 @@ from emgdl.report.identification import identification_text, write_identificatio
 from emgdl.sysid.checks import check_pair
 from emgdl.sysid.dynamics import DYNAMICS, Horizon
 from emgdl.sysid.series import Series, cut_off_last_third, read_series
-from emgdl.sysid.study import IdentificationResults, SeriesSummary, run_study
+from emgdl.sysid.study import IdentificationResults, run_study
 from emgdl.sysid.system import SystemModel
 
 FORMAT_VERSION = 1
@@ -130,7 +130,7 @@ def _digest(series: Series) -> str:
     return digest_of([series.rate, [signal_digest(np.stack(segment)) for segment in series.segments]])
 
 
-def _described(series: Series, part: str) -> SeriesSummary:
+def _described(series: Series, part: str) -> dict[str, str | int]:
     return {"path": str(series.path), "name": part + series.path.name, "samples": series.samples}
 
 

@@ -53,14 +53,14 @@ def show_table(table: Any, out: str | None) -> None:
 
 
 def _inspect(**flags: Any) -> None:
-    from emgdl.report.inspection import inspection_text
+    from emgdl.report.inspection import data_text, file_text
 
     as_json = flags.pop("json", False)
-    summary = api.inspect(**flags)
+    summary: Any = api.inspect(**flags)
     if as_json:
         print(json.dumps(summary, indent=1))
         return
-    print(inspection_text(summary))
+    print(data_text(summary) if "data" in flags else file_text(summary))
     for flag, what in (("plot", "Plot"), ("write_yaml", "YAML")):
         if flag in flags:
             print(f"{what}: {flags[flag]}")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from itertools import groupby
-from typing import TypedDict, cast
+from typing import TypedDict
 
 from emgdl.core.errors import some
 from emgdl.core.names import natural_order
@@ -22,10 +22,6 @@ class FileSummary(TypedDict):
     gaps: list[int]
     trials: int
     labels: list[str]
-
-
-def inspection_text(summary: FileSummary | Audit) -> str:
-    return data_text(cast(Audit, summary)) if "durations" in summary else file_text(summary)
 
 
 def file_text(summary: FileSummary) -> str:

@@ -8,21 +8,18 @@ import pandas as pd
 
 from emgdl.core.progress import track
 from emgdl.sysid.dynamics import Horizon, Parameters
-from emgdl.sysid.scoring import Traces, fitted, rmse, traces_of, validation_rmse
+from emgdl.sysid.scoring import fitted, rmse, traces_of, validation_rmse
 from emgdl.sysid.series import Series, joined
 from emgdl.sysid.system import SystemModel
 
 
-class TestScores(TypedDict):
+class ModelScores(TypedDict):
     """An error is None where the model diverged."""
 
     one_step_rmse: float | None
     free_run_rmse: float | None
     diverged: bool
     diverged_at_s: float | None
-
-
-class ModelScores(TestScores):
     validation_rmse: float | None
     training_rmse: float | None
     parameters: Parameters
@@ -35,12 +32,6 @@ class StudyScores(TypedDict):
     outside_training_input: float
 
 
-class SeriesSummary(TypedDict):
-    path: str
-    name: str
-    samples: int
-
-
 class IdentificationResults(StudyScores):
     """What an identification's `results.json` holds. `settings` are the arguments of `identify`."""
 
@@ -51,8 +42,8 @@ class IdentificationResults(StudyScores):
     data_digest: str
     rate: float
     given_outputs: int
-    train: SeriesSummary
-    test: SeriesSummary
+    train: dict[str, str | int]
+    test: dict[str, str | int]
 
 
 @dataclass(frozen=True)
@@ -68,14 +59,17 @@ def run_study(train: Series, test: Series, names: list[str], horizon: Horizon, s
     u, y = joined(train.segments)
     described = (*train.columns, [float(u.min()), float(u.max())], [float(y.min()), float(y.max())], float(y[0]))
     table, models = _measured(test, horizon.lead), {}
-    scores: dict[str, ModelScores] = {}
+    scores, measured = dict[str, ModelScores](), table["measured"].to_numpy()
     for name in track(names, "Models", slow=True):
         dynamics = fitted(name, horizon, train.segments, seed)
         models[name] = SystemModel(name, *described, dynamics)
         traces = traces_of(dynamics, test.segments, np.concatenate([y, joined(test.segments).y]))
         table[f"{name}_one_step"], table[f"{name}_free_run"] = traces
         scores[name] = {
-            **_test_scores(traces, table),
+            "one_step_rmse": rmse(traces.one_step, measured),
+            "free_run_rmse": rmse(traces.free_run, measured),
+            "diverged": bool((lost := np.isnan(traces.free_run)).any()),
+            "diverged_at_s": float(table["time_s"][lost.argmax()]) if lost.any() else None,
             "validation_rmse": validation_rmse(name, horizon, train, seed),
             "training_rmse": rmse(
                 traces_of(dynamics, train.segments, y).free_run, joined(train.segments, horizon.lead).y
@@ -83,7 +77,6 @@ def run_study(train: Series, test: Series, names: list[str], horizon: Horizon, s
             "parameters": dynamics.described(),
         }
     steady = [name for name, score in scores.items() if None not in (score["validation_rmse"], score["training_rmse"])]
-    measured = table["measured"].to_numpy()
     last = np.concatenate([part.y[horizon.lead - 1 : -1] for part in test.segments])
     summary: StudyScores = {
         "best": min(steady, key=lambda name: scores[name]["validation_rmse"] or 0, default=None),
@@ -104,13 +97,3 @@ def _measured(series: Series, lead: int) -> pd.DataFrame:
         for at, (start, (u, y)) in enumerate(zip(series.starts, series.segments, strict=True))
     ]
     return pd.concat([piece.iloc[lead:] for piece in pieces], ignore_index=True)
-
-
-def _test_scores(traces: Traces, table: pd.DataFrame) -> TestScores:
-    lost, measured = np.isnan(traces.free_run), table["measured"].to_numpy()
-    return {
-        "one_step_rmse": rmse(traces.one_step, measured),
-        "free_run_rmse": rmse(traces.free_run, measured),
-        "diverged": bool(lost.any()),
-        "diverged_at_s": float(table["time_s"][lost.argmax()]) if lost.any() else None,
-    }
