@@ -20,7 +20,6 @@ from figures import REPOSITORY, hardware, publish, table
 import emgdl
 from emgdl.api.evaluating import settings_of
 from emgdl.evaluation.plan import Plan
-from emgdl.pipeline.model import descriptor_of
 
 RUNS = REPOSITORY / "runs" / "benchmark"
 PAGE = "docs/results.md"
@@ -102,7 +101,7 @@ def trained_folds(plan, folder):
     """Per fold: its model, its calibration signals by class, and a function that scores a model on its test part."""
     for index, fold in plan.folds.items():
         model, test = emgdl.load(folder / f"fold-{index}" / "model"), fold.windows(plan.caches.everything, "test")
-        x = plan.caches[descriptor_of(model.recipe)][test.rows]
+        x = plan.caches[model.atlas.descriptor_config][test.rows]
         by_class = {
             name: [plan.dataset.signal_of(entry) for entry in fold.calibration if entry.label == name]
             for name in model.classes

@@ -38,7 +38,7 @@ def members(title, kind):
     for name in sorted({*fields, *written}):
         if not name.startswith("_"):
             yield f"name {title}.{name}"
-            if inspect.isroutine(member := getattr(kind, name, None)):
+            if inspect.isroutine(member := getattr(kind, name, None)) and callable(member):
                 yield from arguments(f"{title}.{name}", member)
 
 

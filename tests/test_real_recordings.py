@@ -83,8 +83,8 @@ def test_a_model_reads_files_in_the_layout_of_its_training_data(real):
 def test_lower_limb_has_flexion_positive_and_no_copies(real):
     spec = spec_of("lower-limb", real)
     dataset = load_dataset(spec)
-    as_saved = load_dataset(replace(spec, positive_targets=False)).target_signals
-    flipped = {name[6:-4] for name, own in as_saved.items() if np.nansum(own * dataset.target_signals[name]) < 0}
+    as_saved = load_dataset(replace(spec, positive_targets=False)).truth.signals
+    flipped = {name[6:-4] for name, own in as_saved.items() if np.nansum(own * dataset.truth.signals[name]) < 0}
     assert flipped == {f"{n}N{kind}" for n in (3, 4, 6) for kind in ("mar", "pie", "sen")} | {"7Npie", "7Nsen"}
     assert list(dataset.dropped) == ["N_TXT/2Npie.txt", "N_TXT/2Nsen.txt"] and dataset.window.channels == 4
     assert [(len(fold.calibration), len(fold.test)) for fold in make_folds(dataset, "loso", 0)][2:] == [(0, 3)] * 9

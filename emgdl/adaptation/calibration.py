@@ -14,13 +14,10 @@ from emgdl.adaptation.methods import METHODS, Method
 from emgdl.adaptation.sample import Sample
 from emgdl.core.electrodes import Pose
 from emgdl.core.errors import require
+from emgdl.data.truth import end_shares
 from emgdl.pipeline.model import EMGModel
 
 _MOST_WINDOWS = 6000
-NOT_FOR_SIGNALS = (
-    "Calibration is for classes, and this model predicts a signal. To fit it to a person, go on training it on their "
-    "recordings: emgdl train --from MODEL."
-)
 
 
 @dataclass(frozen=True)
@@ -36,7 +33,7 @@ def methods_of(model: EMGModel, labelled: bool) -> dict[str, Method]:
     """The recipe's methods for a level, in running order, once it is clear that they apply to the model."""
     level = "labelled" if labelled else "unlabelled"
     chosen = getattr(model.recipe, level)
-    require(not model.targets, NOT_FOR_SIGNALS)
+    model.task.check_calibration(model.recipe, level)
     require(
         bool(chosen),
         f"The recipe '{model.recipe.name}' has no methods of {level} calibration. Name some under '{level}': "
@@ -53,9 +50,9 @@ def methods_of(model: EMGModel, labelled: bool) -> dict[str, Method]:
 
 
 def adapt(
-    model: EMGModel, signals: Sequence[np.ndarray], labels: Sequence[str] | None = None, seed: int = 0
+    model: EMGModel, signals: Sequence[np.ndarray], labels: Sequence[str | np.ndarray] | None = None, seed: int = 0
 ) -> CalibrationResult:
-    """A copy of `model` fitted to some prepared signals (channels x time), each with its class or all without."""
+    """A copy of `model` fitted to some prepared signals (channels x time), each with its truth or all without."""
     methods = methods_of(model, labels is not None)
     adapted = copy.deepcopy(model)
     if adapted.atlas is not None and any(method.needs_atlas for method in methods.values()):
@@ -63,37 +60,42 @@ def adapt(
         adapted.pose = Pose()
         adapted.log_gain.zero_()
         adapted.atlas.expect_anyone()
-    windows, sources, count = _bag(model, signals)
+    windows, known, count = _bag(model, signals, labels)
     seconds = count * min(model.window.step, model.window.length) / model.window.rate
-    known = None if labels is None else np.array([model.trained_classes.index(name) for name in labels])[sources]
     try:
         if len(windows) < 2:
             raise CannotTell("there are fewer than two windows")
         sample = _interpret(adapted, methods, Sample(windows, known, seconds, seed))
     except CannotTell as doubt:
         return CalibrationResult(model, False, f"kept as it was, because {doubt}")
-    skipped = {name: reason for name, method in methods.items() if (reason := method.apply(adapted, sample))}
+    skipped = {name: reason for name, method in methods.items() if (reason := method.fit(adapted, sample))}
     if len(skipped) == len(methods):
         return CalibrationResult(model, False, f"kept as it was: {'; '.join(skipped.values())}")
     words = "; ".join([_summary(adapted, sample, labels is not None, signals), *skipped.values()])
     adapted.origin.calibration = words
+    adapted.adapters.update({name: method for name, method in methods.items() if method.stays_in_model})
     return CalibrationResult(adapted.eval(), True, words)
 
 
-def _bag(model: EMGModel, signals: Sequence[np.ndarray]) -> tuple[torch.Tensor, np.ndarray, int]:
-    """Distinct windows in an order that their contents alone decide, which signal each is from, and how many exist.
+def _bag(
+    model: EMGModel, signals: Sequence[np.ndarray], labels: Sequence[str | np.ndarray] | None
+) -> tuple[torch.Tensor, np.ndarray | None, int]:
+    """Distinct windows in an order that their contents alone decide, their ground truth, and how many exist.
 
     Files are sorted by their names, and names hold labels; this order lets no method profit from that.
     """
     found = {}
     for source, signal in enumerate(signals):
-        for start in model.starts_in(signal):
+        starts = model.starts_in(signal)
+        shares = end_shares(starts, signal.shape[1], model.window)
+        truths = np.zeros(len(starts)) if labels is None else model.task.truth_at(labels[source], shares)
+        for start, truth in zip(starts, truths, strict=True):
             window = signal[:, start : start + model.window.length]
-            if np.ptp(window, axis=1).any():
-                found[hashlib.blake2b(window.tobytes(), digest_size=12).digest()] = window, source
+            if np.ptp(window, axis=1).any() and np.isfinite(truth).all():
+                found[hashlib.blake2b(window.tobytes(), digest_size=12).digest()] = window, truth
     chosen = [found[key] for key in sorted(found)[:_MOST_WINDOWS]]
     windows = torch.from_numpy(np.array([window for window, _ in chosen], dtype=np.float32))
-    return windows.to(model.log_gain.device), np.array([source for _, source in chosen], dtype=int), len(found)
+    return windows.to(model.device), None if labels is None else np.array([truth for _, truth in chosen]), len(found)
 
 
 @torch.no_grad()

@@ -1,7 +1,5 @@
 """The calibration methods that a recipe can choose. Each changes the model that it is given."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import torch
 from torch import nn
@@ -11,9 +9,11 @@ from emgdl.adaptation.sample import Sample
 from emgdl.core.errors import require
 from emgdl.core.options import PositiveFloat, PositiveInt, UnitInterval
 from emgdl.core.registry import Registry
+from emgdl.data.batches import RandomBatches, WindowData
 from emgdl.models.classical.lda import fit_discriminant
 from emgdl.models.head import head_of, inputs_of
 from emgdl.models.outputs import weight_count
+from emgdl.pipeline.adapter import Adapter, Calibration
 from emgdl.pipeline.model import EMGModel
 from emgdl.training.fit import seeded
 
@@ -34,16 +34,18 @@ METHODS = Registry(
 _SECONDS_TO_TRUST = 25.0
 
 
-class Method:
+class Method(Adapter):
+    """A built-in adapter. It is fitted to the calibration part as the atlas reads it."""
+
     needs_atlas = False
     needs_labels = True
     """Labels that the wearer did not give are guessed, which takes the atlas."""
 
-    def check(self, model: EMGModel) -> None:
-        """Refuses a model that the method cannot apply to."""
+    def fit(self, model: EMGModel, calibration: Calibration) -> str | None:
+        assert isinstance(calibration, Sample)
+        return self.fit_sample(model, calibration)
 
-    def apply(self, model: EMGModel, sample: Sample) -> str | None:
-        """Returns the reason if it had to leave the model as it was."""
+    def fit_sample(self, model: EMGModel, sample: Sample) -> str | None:
         raise NotImplementedError
 
 
@@ -55,7 +57,7 @@ class AlignRing(Method):
     def check(self, model: EMGModel) -> None:
         model.representation.check_movable("align_ring")
 
-    def apply(self, model: EMGModel, sample: Sample) -> None:
+    def fit_sample(self, model: EMGModel, sample: Sample) -> None:
         assert model.atlas is not None
         model.pose = sample.pose
         model.atlas.expect_usual_pose()
@@ -72,7 +74,7 @@ class Centre(Method):
             "'centre' changes the gain, which some of these features cannot follow. Leave it out, or raise atlas.vote.",
         )
 
-    def apply(self, model: EMGModel, sample: Sample) -> None:
+    def fit_sample(self, model: EMGModel, sample: Sample) -> None:
         atlas, offset = model.atlas, sample.posterior()[0]
         assert atlas is not None
         atlas.expect(atlas.means + offset.to(atlas.means), atlas.within_class_covariance + atlas.interaction_covariance)
@@ -91,7 +93,7 @@ class SelfTrain(Method):
             "'self_train' refits the atlas, which has no vote in this recipe. Raise atlas.vote, or use 'refit_head'.",
         )
 
-    def apply(self, model: EMGModel, sample: Sample) -> None:
+    def fit_sample(self, model: EMGModel, sample: Sample) -> None:
         atlas, x = model.atlas, sample.placed()
         assert atlas is not None and sample.labels is not None
         class_means = group_means(x, sample.labels)[np.unique(sample.labels, return_inverse=True)[1]]
@@ -116,7 +118,7 @@ class AdaptiveBatchNorm(Method):
         )
 
     @torch.no_grad()
-    def apply(self, model: EMGModel, sample: Sample) -> None:
+    def fit_sample(self, model: EMGModel, sample: Sample) -> None:
         for layer in self._layers(model):
             layer.reset_running_stats()
             layer.momentum = None
@@ -131,37 +133,39 @@ class AdaptiveBatchNorm(Method):
         return [layer for layer in model.network.modules() if isinstance(layer, nn.modules.batchnorm._BatchNorm)]
 
 
-@dataclass(frozen=True, kw_only=True)
 class FineTune(Method):
     """Trains the whole network on the wearer's windows."""
 
-    steps: PositiveInt = 200
-    learning_rate: PositiveFloat = 3e-3
+    def __init__(self, *, steps: PositiveInt = 200, learning_rate: PositiveFloat = 3e-3) -> None:
+        super().__init__()
+        self.steps, self.learning_rate = steps, learning_rate
 
     def check(self, model: EMGModel) -> None:
         require(weight_count(model.network) > 0, "'fine_tune' needs a network with weights. Use 'refit' instead.")
 
-    def apply(self, model: EMGModel, sample: Sample) -> None:
-        from emgdl.training.gradient import RandomBatches
+    def fit_sample(self, model: EMGModel, sample: Sample) -> None:
+        from emgdl.data.datamodule import EMGDataModule
         from emgdl.training.launch import run_trainer
-        from emgdl.training.module import Classification, Schedule
+        from emgdl.training.module import Schedule, TaskModule
 
         assert sample.labels is not None
         device, rng = model.log_gain.device, np.random.default_rng(sample.seed)
         with torch.no_grad():
             x = torch.cat([model.representation(windows) for windows in sample.windows.split(256)])
-        batches = RandomBatches(x.__getitem__, sample.labels, np.zeros_like(sample.labels), 128, self.steps, rng)
-        module = Classification(model, Schedule(self.steps, self.learning_rate), absent=sample.absent(model))
+        part = WindowData(x.__getitem__, np.arange(len(x)), sample.labels, np.zeros((len(x), 3), int))
+        data = EMGDataModule.of({"train": part}, 128, RandomBatches(np.zeros(len(x), int), 128, self.steps, rng))
+        module = TaskModule(model, Schedule(self.steps, self.learning_rate), absent=sample.absent(model))
         with seeded(sample.seed):
-            run_trainer(module, 1, model.recipe.training.get("accelerator", "auto"), batches)
+            run_trainer(module, 1, model.recipe.training.get("accelerator", "auto"), data)
         model.to(device).posterior = None
 
 
-@dataclass(frozen=True, kw_only=True)
 class RefitHead(Method):
     """Replaces the network's last layer by a linear discriminant of the wearer's windows."""
 
-    shrinkage: UnitInterval = 0.1
+    def __init__(self, *, shrinkage: UnitInterval = 0.1) -> None:
+        super().__init__()
+        self.shrinkage = shrinkage
 
     def check(self, model: EMGModel) -> None:
         require(
@@ -170,7 +174,7 @@ class RefitHead(Method):
         )
 
     @torch.no_grad()
-    def apply(self, model: EMGModel, sample: Sample) -> str | None:
+    def fit_sample(self, model: EMGModel, sample: Sample) -> str | None:
         assert sample.labels is not None
         if lacking := sample.lacking(model):
             return f"the head was not refitted, because it would forget {', '.join(lacking)}"
@@ -189,7 +193,7 @@ class Refit(Method):
         require(hasattr(model.network, "fit"), "'refit' needs a network that fits itself. Use 'fine_tune' instead.")
 
     @torch.no_grad()
-    def apply(self, model: EMGModel, sample: Sample) -> str | None:
+    def fit_sample(self, model: EMGModel, sample: Sample) -> str | None:
         assert sample.labels is not None
         if lacking := sample.lacking(model):
             return f"the network was not refitted, because it would forget {', '.join(lacking)}"

@@ -1,4 +1,4 @@
-"""What a calibration method is given."""
+"""What a built-in calibration method is given."""
 
 from dataclasses import dataclass, field
 
@@ -8,21 +8,17 @@ from torch import Tensor
 
 from emgdl.adaptation.atlas.prior import Prior, group_means
 from emgdl.core.electrodes import Pose
+from emgdl.pipeline.adapter import Calibration
 from emgdl.pipeline.model import EMGModel
 
 
 @dataclass(frozen=True)
-class Sample:
-    """A new wearer's `windows`, with `labels` that are theirs or guessed; None if no method needs any.
+class Sample(Calibration):
+    """A calibration whose `labels` are the wearer's or guessed; None if no method needs any.
 
-    `seconds` is the length of signal that they stand for. With an atlas, `described` is its view of the windows,
-    and `pose` is the wearer's.
+    With an atlas, `described` is its view of the windows, and `pose` is the wearer's.
     """
 
-    windows: Tensor
-    labels: np.ndarray | None
-    seconds: float
-    seed: int
     prior: Prior | None = None
     described: Tensor | None = None
     pose: Pose = field(default_factory=Pose)

@@ -18,11 +18,11 @@ if TYPE_CHECKING:
     from emgdl.api.running import Run, Status, status
     from emgdl.api.sweeping import sweep
     from emgdl.core.recording import Recording
-    from emgdl.deploy.stream import Decision, Estimate, Stream
+    from emgdl.deploy.stream import Stream
     from emgdl.io.reader import read
     from emgdl.pipeline.model import EMGModel
-    from emgdl.pipeline.verdict import Verdict
     from emgdl.sysid.system import SystemModel, load_system
+    from emgdl.tasks.decisions import Decision, Estimate, Verdict
 
 __all__ = [
     "CacheUsage",
@@ -72,7 +72,7 @@ __getattr__ = lazy_names(
         "emgdl.api.modelling": ["calibrate", "predict", "train", "verdict"],
         "emgdl.api.live": ["record", "stream"],
         "emgdl.api.publishing": ["Publication", "export", "publish"],
-        "emgdl.deploy.stream": ["Decision", "Estimate", "Stream"],
+        "emgdl.deploy.stream": ["Stream"],
         "emgdl.api.opening": ["load"],
         "emgdl.api.comparing": ["Comparison", "compare"],
         "emgdl.api.identifying": ["Identification", "identify"],
@@ -81,6 +81,6 @@ __getattr__ = lazy_names(
         "emgdl.core.recording": ["Recording"],
         "emgdl.io.reader": ["read"],
         "emgdl.pipeline.model": ["EMGModel"],
-        "emgdl.pipeline.verdict": ["Verdict"],
+        "emgdl.tasks.decisions": ["Decision", "Estimate", "Verdict"],
     },
 )

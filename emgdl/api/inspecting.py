@@ -93,7 +93,7 @@ def recordings(data: StrPath, *, window_ms: float | None = None, **options: Unpa
             e.repetition,
             e.label,
             targets=tuple(dataset.targets),
-            target_signal=dataset.target_signals.get(e.name),
+            target_signal=dataset.truth.signal_of(e),
         )
         for e in dataset.entries
     ]

@@ -15,8 +15,9 @@ from emgdl.core.options import resolve_options
 from emgdl.core.recording import check_rate
 from emgdl.deploy.recorder import Routine, Session, check_name, record_session
 from emgdl.deploy.sources import Lines, is_live, live_bytes, replayed
-from emgdl.deploy.stream import Decision, Estimate, Stream
+from emgdl.deploy.stream import Stream
 from emgdl.io.reader import read
+from emgdl.tasks.decisions import Decision, Estimate
 
 
 def stream(

@@ -8,7 +8,7 @@ from typing import Any, Unpack, cast
 import numpy as np
 import pandas as pd
 
-from emgdl.adaptation.calibration import NOT_FOR_SIGNALS, adapt
+from emgdl.adaptation.calibration import adapt
 from emgdl.api.arguments import check_seed, for_data, recipe_with
 from emgdl.api.inspecting import recordings
 from emgdl.api.opening import Model, name_of, parent_and_recipe, private_copy
@@ -17,7 +17,7 @@ from emgdl.api.tables import check_output, write_table
 from emgdl.core.digests import signal_digest
 from emgdl.core.errors import EmgdlError, require, some, unknown, warn
 from emgdl.core.files import StrPath
-from emgdl.core.names import Names, natural_order, split_names, target_columns
+from emgdl.core.names import Names, natural_order, split_names
 from emgdl.core.recording import Recording
 from emgdl.data.feature_cache import FeatureCaches
 from emgdl.data.prepare import dataset_for
@@ -28,7 +28,7 @@ from emgdl.models.custom import Network
 from emgdl.pipeline.intake import remember
 from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.storage import check_vacant, save_model
-from emgdl.pipeline.verdict import Verdict
+from emgdl.tasks.decisions import Verdict
 from emgdl.training.fit import fit_model
 from emgdl.training.transfer import dataset_like
 
@@ -86,7 +86,7 @@ def calibrate(
     support a change, the model is kept as it was, with a warning.
     """
     folder, model = _vacant(out), private_copy(model)
-    require(not model.targets, NOT_FOR_SIGNALS)
+    model.task.check_calibration(model.recipe, "unlabelled" if data is None else "labelled")
     model.require_signals()
     sources = [signals] if isinstance(signals, str | os.PathLike | Recording | np.ndarray) else list(signals)
     if data is None and len(sources) == 1 and _is_recorded_folder(sources[0]):
@@ -146,11 +146,11 @@ def predict(
     starts = np.concatenate([begins_s + values for begins_s, values, _ in parts])
     probabilities = np.concatenate([values for *_, values in parts])
     places = {"row": starts.round().astype(int)} if model.window.is_row else {"start_s": starts.round(6)}
-    table = pd.DataFrame(places | _answers(model, probabilities))
+    table = pd.DataFrame(places | model.task.columns(probabilities))
     if uncertainty:
         table["uncertainty"] = np.concatenate([model.uncertainty(part) for _, part in segments]).astype(float).round(6)
-    if len(table) and not model.targets:
-        table.attrs["verdict"] = Verdict.of(probabilities, model.classes, " ".join(model.origin.notes))
+    if whole := model.task.verdict(probabilities, " ".join(model.origin.notes)):
+        table.attrs["verdict"] = whole
     if picture is not None:
         from emgdl.report.decisions import save_decisions
 
@@ -168,13 +168,6 @@ def verdict(model: Model, signal: Signal, **options: Any) -> Verdict:
         "recording with a contraction in it.",
     )
     return table.attrs["verdict"]
-
-
-def _answers(model: EMGModel, outputs: np.ndarray) -> dict[str, np.ndarray]:
-    if model.targets:
-        return dict(zip(target_columns("predicted", [target.name for target in model.targets]), outputs.T, strict=True))
-    classes = np.array(model.classes, dtype=object)
-    return {"predicted": classes[outputs.argmax(1)], "confidence": outputs.max(1).astype(float).round(6)}
 
 
 def _is_recorded_folder(source: Signal) -> bool:

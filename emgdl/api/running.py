@@ -10,6 +10,7 @@ from emgdl.core.files import DAMAGE, StrPath, locked, read_json
 from emgdl.evaluation.fold_run import fold_folder, is_whole
 from emgdl.evaluation.folder import default_folder, read_config, read_part
 from emgdl.evaluation.plan import Plan, Settings
+from emgdl.evaluation.results import Results
 from emgdl.evaluation.runner import Request, fold_items, merge, run_plan
 from emgdl.evaluation.tracking import check_project
 from emgdl.execution.launching import Launch
@@ -31,7 +32,7 @@ class Run:
     """
 
     folder: Path
-    results: dict[str, Any] = field(repr=False)
+    results: Results = field(repr=False)
     sweep: SweepSummary | None = field(default=None, repr=False)
 
     @property

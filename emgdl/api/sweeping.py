@@ -15,7 +15,7 @@ from emgdl.evaluation.plan import Settings
 from emgdl.evaluation.runner import Request
 from emgdl.execution.launching import Launch
 from emgdl.sweeps.spec import beside, read_sweep
-from emgdl.tasks.metrics import chosen_metric
+from emgdl.tasks.choice import kind_of_task
 
 
 def sweep(
@@ -70,5 +70,5 @@ def sweep_settings_of(*arguments: Any, **named: Any) -> Settings:
         overrides=chosen.overrides,
         **given["options"],
     )
-    metric = chosen_metric(chosen.metric or None, bool(settings.data.target_columns))
+    metric = kind_of_task(settings.data.target_columns).chosen_metric(chosen.metric or None)
     return replace(settings, sweep=asdict(replace(chosen, metric=metric)))

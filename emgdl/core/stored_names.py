@@ -6,19 +6,22 @@ from torch import nn
 
 
 class StoredNames(nn.Module):
-    """`stored_names` maps a tensor's name below this module to the one that state dicts and saved models use."""
+    """`stored_names` maps the start of a tensor's name below this module to the one that saved models use."""
 
     stored_names: ClassVar[dict[str, str]] = {}
 
     def state_dict(self, *arguments: Any, prefix: str = "", **options: Any) -> Any:
         state = super().state_dict(*arguments, prefix=prefix, **options)
         for name, stored in self.stored_names.items():
-            if prefix + name in state:
-                state[prefix + stored] = state.pop(prefix + name)
+            _rename(state, prefix + name, prefix + stored)
         return state
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *others: Any) -> None:
         for name, stored in self.stored_names.items():
-            if prefix + stored in state:
-                state[prefix + name] = state.pop(prefix + stored)
+            _rename(state, prefix + stored, prefix + name)
         super()._load_from_state_dict(state, prefix, *others)
+
+
+def _rename(state: dict[str, Any], old: str, new: str) -> None:
+    for key in [key for key in state if key.startswith(old)]:
+        state[new + key.removeprefix(old)] = state.pop(key)

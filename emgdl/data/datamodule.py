@@ -1,7 +1,9 @@
-"""A LightningDataModule for anyone's own LightningModule."""
+"""The LightningDataModule: for anyone's own Trainer, and for the recipes' training."""
 
 from collections.abc import Mapping
-from typing import Any, Unpack
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self, Unpack
 
 import lightning
 import numpy as np
@@ -12,11 +14,14 @@ from torch.utils.data import DataLoader
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath
 from emgdl.core.options import resolve_options
+from emgdl.core.registry import ComponentConfig
+from emgdl.data.batches import RandomBatches, WindowData, numbered_groups
 from emgdl.data.dataset import load_dataset
 from emgdl.data.feature_cache import FeatureCaches
 from emgdl.data.prepare import at_onsets, preprocessed
-from emgdl.data.sources.spec import DataOptions, load_spec
-from emgdl.data.splits.protocols import make_folds
+from emgdl.data.sources.spec import DataOptions, DataSpec, load_spec
+from emgdl.data.splits.folds import PARTS
+from emgdl.data.splits.protocols import find_protocol, make_folds
 from emgdl.data.windowset import WindowSet
 from emgdl.dsp.onsets import OnsetWindows
 from emgdl.dsp.preprocessing import STEPS
@@ -37,6 +42,8 @@ class EMGDataModule(lightning.LightningDataModule):
     in a recipe, and the other options are those of `emgdl.evaluate`. With a `target_column` there are no
     classes, and y is batch x `targets`, in their own units.
     """
+
+    sampler: RandomBatches | None
 
     def __init__(
         self,
@@ -59,31 +66,83 @@ class EMGDataModule(lightning.LightningDataModule):
     ) -> None:
         super().__init__()
         require(batch_size > 0, f"batch_size must be above 0, not {batch_size}.")
-        self.batch_size, self.num_workers = batch_size, num_workers
         require(scale or reduction is None, "A reduction is fitted to scaled values. Leave scale on.")
-        part, steps = part_of(representation), STEPS.resolve_all(preprocessing or {}, "preprocessing")
-        dataset = preprocessed(load_dataset(load_spec(data, options), window_ms, step_ms), steps, offline)
-        dataset = at_onsets(dataset, None if onset is None else resolve_options(OnsetWindows, onset, "onset"))
-        folds = make_folds(dataset, protocol, seed)
-        require(0 <= fold < len(folds), f"There is no fold {fold}. Choose from 0 to {len(folds) - 1}.")
-        self._fold, self._everything = folds[fold], WindowSet.of(dataset)
-        caches, train = FeatureCaches(self._everything), self._part("train")
-        self._cache, self._flat = caches[caches.fitted(part, train)], part["name"] == "features" and reduction is None
-        self._scaling = None
-        if scale:
-            reducer = None if reduction is None else REDUCTIONS.resolve(reduction, "reduction")
-            check_reduction(reducer, bool(dataset.targets))
-            self._scaling = Inputs(self._cache.representation, len(dataset.classes), reducer)
-            self._scaling.fit(self._cache.sampler(train))
-        self.targets: list[str] = [target.name for target in dataset.targets]
-        self.classes: list[str] = [] if self.targets else dataset.classes
-        self.rate: float = dataset.window.rate
-        self.fold_count: int = len(folds)
-        self.split: dict[str, list[str]] = self._fold.names()
-        self.input_shape: tuple[int, ...] = tuple(self._inputs(np.array([0])).shape[1:])
+        require(fold >= 0, f"There is no fold {fold}. They are numbered from 0.")
+        find_protocol(protocol)
+        self.batch_size, self.num_workers, self.sampler = batch_size, num_workers, None
+        self._settings = _FoldSettings(
+            load_spec(data, options),
+            part_of(representation),
+            protocol,
+            fold,
+            (window_ms, step_ms),
+            STEPS.resolve_all(preprocessing or {}, "preprocessing"),
+            offline,
+            None if onset is None else resolve_options(OnsetWindows, onset, "onset"),
+            scale,
+            None if reduction is None else REDUCTIONS.resolve(reduction, "reduction"),
+            seed,
+        )
+
+    @classmethod
+    def of(cls, parts: Mapping[str, WindowData], batch_size: int, sampler: RandomBatches) -> Self:
+        """For parts that are open already. `sampler` orders the training part."""
+        module = cls.__new__(cls)
+        lightning.LightningDataModule.__init__(module)
+        module.batch_size, module.num_workers, module.sampler = batch_size, 0, sampler
+        module.parts = dict(parts)
+        return module
+
+    def prepare_data(self) -> None:
+        """Downloads, reads and represents the recordings, into the cache on disk."""
+        self.setup()
+
+    def setup(self, stage: str | None = None) -> None:
+        """Opens the fold from the cache, and fits the scaling. Any attribute that needs this calls it."""
+        self.parts  # noqa: B018
+
+    @cached_property
+    def _fold(self) -> "_OpenFold":
+        return _OpenFold(self._settings)
+
+    @cached_property
+    def parts(self) -> dict[str, WindowData]:
+        windows = [self._fold.windows(part) for part in PARTS]
+        return {
+            part: WindowData(self._fold.inputs, chosen.rows, chosen.truth, groups, as_dict=False)
+            for part, chosen, groups in zip(PARTS, windows, numbered_groups(windows), strict=True)
+        }
+
+    @cached_property
+    def targets(self) -> list[str]:
+        return [target.name for target in self._fold.dataset.targets]
+
+    @cached_property
+    def classes(self) -> list[str]:
+        return self._fold.dataset.predicted_classes
+
+    @cached_property
+    def rate(self) -> float:
+        return self._fold.dataset.window.rate
+
+    @cached_property
+    def fold_count(self) -> int:
+        return self._fold.count
+
+    @cached_property
+    def split(self) -> dict[str, list[str]]:
+        return self._fold.fold.names()
+
+    @cached_property
+    def input_shape(self) -> tuple[int, ...]:
+        return tuple(self._fold.inputs(np.array([0])).shape[1:])
 
     def train_dataloader(self) -> DataLoader:
-        return self._loader("train")
+        if self.sampler is None:
+            return self._loader("train")
+        # With a generator of its own, a loader leaves the network's random numbers alone.
+        order: Any = self.sampler
+        return DataLoader(self.parts["train"], batch_sampler=order, collate_fn=_as_it_is, generator=torch.Generator())
 
     def val_dataloader(self) -> DataLoader:
         return self._loader("validation")
@@ -97,33 +156,60 @@ class EMGDataModule(lightning.LightningDataModule):
     def predict_dataloader(self) -> DataLoader:
         return self._loader("test")
 
-    def _part(self, name: str) -> WindowSet:
-        return self._fold.windows(self._everything, name)
+    def state_dict(self) -> dict[str, Any]:
+        return {} if self.sampler is None else self.sampler.state_dict()
 
-    def _inputs(self, rows: np.ndarray) -> Tensor:
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        if self.sampler is not None:
+            self.sampler.load_state_dict(state_dict)
+
+    def _loader(self, part: str) -> DataLoader:
+        shuffle = part == "train"
+        return DataLoader(
+            self.parts[part], self.batch_size, shuffle, collate_fn=_as_it_is, num_workers=self.num_workers
+        )
+
+
+def _as_it_is(batch: Any) -> Any:
+    return batch
+
+
+@dataclass(frozen=True)
+class _FoldSettings:
+    spec: DataSpec
+    representation: ComponentConfig
+    protocol: str
+    fold: int
+    window_ms: tuple[float | None, float | None]
+    preprocessing: dict[str, Any]
+    offline: bool
+    onset: dict[str, Any] | None
+    scale: bool
+    reduction: ComponentConfig | None
+    seed: int
+
+
+class _OpenFold:
+    def __init__(self, settings: _FoldSettings) -> None:
+        dataset = preprocessed(
+            load_dataset(settings.spec, *settings.window_ms), settings.preprocessing, settings.offline
+        )
+        self.dataset = at_onsets(dataset, settings.onset)
+        folds = make_folds(self.dataset, settings.protocol, settings.seed)
+        require(settings.fold < len(folds), f"There is no fold {settings.fold}. Choose from 0 to {len(folds) - 1}.")
+        self.fold, self.count, self._everything = folds[settings.fold], len(folds), WindowSet.of(self.dataset)
+        caches, train, part = FeatureCaches(self._everything), self.windows("train"), settings.representation
+        self._cache = caches[caches.fitted(part, train)]
+        self._flat, self._scaling = part["name"] == "features" and settings.reduction is None, None
+        if settings.scale:
+            check_reduction(settings.reduction, for_signal=not self.dataset.predicted_classes)
+            self._scaling = Inputs(self._cache.representation, len(self.dataset.classes), settings.reduction)
+            self._scaling.fit(self._cache.sampler(train))
+
+    def windows(self, part: str) -> WindowSet:
+        return self.fold.windows(self._everything, part)
+
+    def inputs(self, rows: np.ndarray) -> Tensor:
         x = self._cache[rows]
         x = x if self._scaling is None else self._scaling(x)
         return self._cache.representation.flattened(x) if self._flat else x
-
-    def _loader(self, part: str) -> DataLoader:
-        windows = _Windows(self, self._part(part))
-        return DataLoader(windows, self.batch_size, part == "train", collate_fn=tuple, num_workers=self.num_workers)
-
-
-class _Windows(torch.utils.data.Dataset):
-    """Cuts a whole batch at once, which a DataLoader asks for through `__getitems__`."""
-
-    def __init__(self, module: EMGDataModule, windows: WindowSet) -> None:
-        self._inputs, self._rows = module._inputs, windows.rows
-        self._labels = windows.target_values if module.targets else windows.labels
-
-    def __len__(self) -> int:
-        return len(self._rows)
-
-    def __getitems__(self, positions: list[int]) -> tuple[Tensor, Tensor]:
-        chosen = np.array(positions)
-        return self._inputs(self._rows[chosen]), torch.from_numpy(self._labels[chosen])
-
-    def __getitem__(self, position: int) -> tuple[Tensor, Tensor]:
-        x, y = self.__getitems__([position])
-        return x[0], y[0]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from emgdl.core.digests import digest_of, signal_digest
+from emgdl.core.digests import digest_of
 from emgdl.core.electrodes import Electrodes
 from emgdl.core.errors import EmgdlError, require, some, unknown, warn
 from emgdl.core.names import natural_order
@@ -19,6 +19,7 @@ from emgdl.data.cache import cached_array
 from emgdl.data.entries import Entry, choose_entries, entry_of, label_per_subject
 from emgdl.data.sources.source import FileSource, SimulatedSource, open_source
 from emgdl.data.sources.spec import DataSpec
+from emgdl.data.truth import ClassLabels, truth_of
 from emgdl.dsp.windows import window_starts
 
 _REST_NAMES = ("rest", "neutral", "relax", "relaxed", "idle", "no_motion", "nomotion", "no_movement")
@@ -34,8 +35,7 @@ class Dataset:
     `source_rate` and `window_ms` (length and step) are as they were given. `prepared_by` holds the settings that made
     `signal` from the files' samples, and `onset_starts` each recording's windows if they are not evenly spaced.
     `flaws` names, for each kind of flaw, the recordings that have it and their channels.
-    With `targets`, `target_signals` has each recording's (targets x time, at the files' rate), and a class is only a
-    kind of recording, such as an exercise.
+    `truth` has what is to be predicted. If that is the `targets`, a class is only a kind of recording.
     """
 
     spec: DataSpec
@@ -51,7 +51,7 @@ class Dataset:
     onset_starts: dict[str, np.ndarray] | None = None
     flaws: Flaws = field(default_factory=dict)
     targets: list[Target] = field(default_factory=list)
-    target_signals: dict[str, np.ndarray] = field(default_factory=dict)
+    truth: ClassLabels = field(default_factory=ClassLabels)
 
     @property
     def simulated(self) -> bool:
@@ -60,22 +60,26 @@ class Dataset:
     @cached_property
     def digest(self) -> str:
         kept = [[e.name, e.subject, e.session, e.repetition, e.label, e.scored, e.digest] for e in self.entries]
-        targets = [signal_digest(self.target_signals[entry.name]) for entry in self.entries if self.targets]
-        return digest_of([self.source_rate, kept, *targets])
+        return digest_of([self.source_rate, kept, *self.truth.digests(self.entries)])
 
     @property
     def sessions(self) -> list[str]:
         return self.spec.sessions or natural_order(entry.session for entry in self.entries)
 
     @property
+    def predicted_classes(self) -> list[str]:
+        return self.truth.classes_among(self.classes)
+
+    @property
     def rest(self) -> str | None:
         """The class that stands for no movement, if there is one."""
-        usual = (name for name in self.classes if name.casefold().replace(" ", "_").replace("-", "_") in _REST_NAMES)
-        return self.spec.rest if self.spec.rest in self.classes else next(usual, None)
+        classes = self.predicted_classes
+        usual = (name for name in classes if name.casefold().replace(" ", "_").replace("-", "_") in _REST_NAMES)
+        return self.spec.rest if self.spec.rest in classes else next(usual, None)
 
     @cached_property
     def label_per_subject(self) -> bool:
-        return not self.targets and label_per_subject(self.entries)
+        return bool(self.predicted_classes) and label_per_subject(self.entries)
 
     @property
     def notes(self) -> list[str]:
@@ -97,12 +101,6 @@ class Dataset:
     def signal_of(self, entry: Entry) -> np.ndarray:
         return self.signal[:, entry.start : entry.start + entry.samples]
 
-    def targets_at(self, entry: Entry, starts: np.ndarray) -> np.ndarray:
-        """Windows x targets: the values at each window's last sample."""
-        values, window = self.target_signals[entry.name], self.window
-        ends = (starts + window.length - window.context) * values.shape[1] / (entry.samples - window.context)
-        return values[:, ends.round().astype(int).clip(1, values.shape[1]) - 1].T
-
 
 def load_dataset(spec: DataSpec, window_ms: float | None = None, step_ms: float | None = None) -> Dataset:
     """Reads the recordings through the cache, and drops those that cannot be used, with a warning."""
@@ -121,12 +119,12 @@ def load_dataset(spec: DataSpec, window_ms: float | None = None, step_ms: float 
     # The cache keeps the targets below the channels.
     signal, values = rows.T[: window.channels], rows.T[window.channels :]
     targets = [Target(*target) for target in metadata["targets"]]
-    target_signals = {e.name: values[:, e.start : e.start + e.samples] for e in chosen if targets}
+    truth = truth_of(targets, chosen, values)
     chosen = [_with_flaw(entry, spec, metadata["flaws"], window.channels) for entry in chosen]
-    dropped = _find_unusable(chosen, window, metadata["fingerprints"], signal, target_signals)
+    dropped = _find_unusable(chosen, window, metadata["fingerprints"], signal, truth)
     entries = [entry for entry in chosen if entry.name not in dropped]
     left = {entry.label for entry in entries}
-    if dropped and len(left) < (1 if targets else 2):
+    if dropped and len(left) < truth.fewest_labels:
         name, reason = next(iter(dropped.items()))
         raise EmgdlError(
             f"Too little of '{spec.name}' is left: {len(dropped)} of {len(chosen)} recordings cannot be used. "
@@ -134,7 +132,7 @@ def load_dataset(spec: DataSpec, window_ms: float | None = None, step_ms: float 
         )
     require(bool(left), f"--ignore-labels leaves nothing of '{spec.name}'. Name fewer labels.")
     require(
-        len(left) > 1 or bool(targets),
+        len(left) >= truth.fewest_labels,
         f"'{spec.name}' has only one class ({some(left)}). Check the {{label}} of --pattern.",
     )
     _warn_of(dropped)
@@ -142,7 +140,7 @@ def load_dataset(spec: DataSpec, window_ms: float | None = None, step_ms: float 
         raise unknown("rest class", spec.rest, classes)
     classes = [name for name in classes if name in left]
     dataset = Dataset(spec, window, metadata["channel_names"], signal, entries, classes, dropped, window.rate, asked)
-    return replace(dataset, flaws=metadata["flaws"], targets=targets, target_signals=target_signals)
+    return replace(dataset, flaws=metadata["flaws"], targets=targets, truth=truth)
 
 
 def _read_all(source: FileSource | SimulatedSource, metadata: dict[str, Any]) -> Iterator[np.ndarray]:
@@ -206,7 +204,7 @@ def _find_unusable(
     window: WindowSpec,
     fingerprints: dict[str, Fingerprint],
     signal: np.ndarray,
-    target_signals: dict[str, np.ndarray],
+    truth: ClassLabels,
 ) -> dict[str, str]:
     dropped = {}
     for entry in entries:
@@ -214,7 +212,7 @@ def _find_unusable(
             dropped[entry.name] = entry.fault
         elif entry.samples < window.length:
             dropped[entry.name] = f"shorter than a window of {window.window_ms:g} ms"
-        elif target_signals and np.isnan(target_signals[entry.name][:, window.length - 1 :: window.step]).any(0).all():
+        elif truth.lacks(entry, window):
             dropped[entry.name] = "without a value of the target"
     usable = [entry for entry in entries if entry.name not in dropped]
     for kept, *copies in find_copies(usable, fingerprints, lambda e: signal[:, e.start : e.start + e.samples]):

@@ -26,7 +26,7 @@ def dataset_for(spec: DataSpec, recipe: Recipe) -> Dataset:
 def audited(spec: DataSpec, recipe: Recipe) -> Dataset:
     """Warns of what the audit finds in the recordings that are kept; `load_dataset` has warned of the others."""
     dataset = load_tables(spec) if spec.tables else load_dataset(spec, recipe.window_ms, recipe.step_ms)
-    lacking = [] if dataset.targets else class_messages(dataset.entries, dataset.classes)
+    lacking = class_messages(dataset.entries, dataset.predicted_classes)
     for message in (*flaw_messages(dataset.flaws, dataset.entries), *lacking):
         warn(message)
     return dataset
@@ -72,7 +72,7 @@ def _without(dataset: Dataset, names: list[str], reason: str) -> Dataset:
     entries = [entry for entry in dataset.entries if entry.name not in dropped]
     classes = [name for name in dataset.classes if any(entry.label == name for entry in entries)]
     require(
-        len(classes) > (0 if dataset.targets else 1),
+        len(classes) >= dataset.truth.fewest_labels,
         f"Too little of '{dataset.spec.name}' is left: {len(names)} recordings are {reason} ({some(names)}). "
         "Check the recipe's window and onset; an onset needs rest before the contraction.",
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emgdl.data.dataset import Dataset, Entry
+from emgdl.data.truth import end_shares
 from emgdl.dsp.windows import cut_windows
 
 
@@ -44,18 +45,20 @@ class WindowSet:
         return self._spread([self.dataset.classes.index(entry.label) for entry in self.dataset.entries])
 
     @property
-    def target_values(self) -> np.ndarray:
-        """Windows x targets."""
-        values = np.empty((len(self), len(self.dataset.targets)), np.float32)
-        order = np.argsort(self.recordings, kind="stable")
+    def truth(self) -> np.ndarray:
+        """What is to be predicted: each window's class, or windows x targets."""
+        dataset, order = self.dataset, np.argsort(self.recordings, kind="stable")
         numbers, firsts = np.unique(self.recordings[order], return_index=True)
-        for number, members in zip(numbers, np.split(order, firsts[1:]), strict=False):
-            values[members] = self.dataset.targets_at(self.dataset.entries[number], self.offsets[members])
-        return values
+        entries = [dataset.entries[number] for number in numbers] or dataset.entries[:1]
+        values = [
+            dataset.truth.at(entry, end_shares(self.offsets[members], entry.samples, dataset.window), dataset.classes)
+            for entry, members in zip(entries, np.split(order, firsts[1:]), strict=True)
+        ]
+        return np.concatenate(values)[order.argsort(kind="stable")]
 
     def answered(self) -> "WindowSet":
         """Without the windows whose target is missing."""
-        return self[~np.isnan(self.target_values).any(1)] if self.dataset.targets else self
+        return self[self.dataset.truth.known(lambda: self.truth)]
 
     def groups(self, *fields: str) -> np.ndarray:
         """Numbers the windows' subjects, say, or their subjects' sessions, from 0."""

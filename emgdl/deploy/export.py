@@ -21,7 +21,6 @@ from emgdl.core.version import __version__
 from emgdl.features.base import REPRESENTATIONS
 from emgdl.features.handcrafted.catalogue import USER_FEATURES
 from emgdl.pipeline.model import EMGModel
-from emgdl.pipeline.regressor import Regressor
 
 FORMAT_VERSION = 1
 TOLERANCE = 1e-4
@@ -65,14 +64,13 @@ def export_onnx(model: EMGModel, path: Path) -> float:
     _check_exportable(model)
     model, windows = copy.deepcopy(model).cpu().eval().requires_grad_(False), _made_up_windows(model)
     try:
-        graph, difference = _traced(model, windows, "values" if model.targets else "probabilities")
+        graph, difference = _traced(model, windows, model.task.output_name)
     except _failures() as error:
         raise EmgdlError(
             f"{_culprit(model, windows)} cannot be exported to ONNX ({_first_cause(error)}). Choose a recipe without "
             "it, or run the model with `emgdl stream`."
         ) from None
-    if isinstance(model, Regressor):
-        difference /= float(model.target_spread.max())
+    difference /= float(model.task.in_units(torch.ones(())).max())
     require(
         difference <= TOLERANCE,
         f"Exported, the recipe '{model.recipe.name}' gives outputs that differ by {difference:.1g}, so nothing "

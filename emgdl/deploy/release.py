@@ -12,9 +12,11 @@ from typing import Any
 from emgdl.core.errors import require, some
 from emgdl.core.files import write_text
 from emgdl.evaluation.folder import identity, read_config, read_part
+from emgdl.evaluation.saved import caveat_of
 from emgdl.pipeline.card import model_card
 from emgdl.pipeline.model import EMGModel, Origin
 from emgdl.pipeline.storage import save_model
+from emgdl.tasks.choice import kind_of_task
 
 _KEEPS_EXAMPLES = ("knn", "svm", "rbf", "lvq", "anfis")
 _PATH = re.compile(r"""(?<![\w:/.~)%-])(?:file://|~?/(?=[^\s/]+/)|~/|[A-Za-z]:[\\/](?!/)|\\\\)[^\s'"`,;)]+""")
@@ -35,8 +37,9 @@ def scores_from(runs: Sequence[Path], model: EMGModel, digest: str) -> list[dict
         else:
             changes = _differences(config, model)
             require(not changes, f"{run} is not about this model ({some(changes)}). Evaluate its recipe on its data.")
+        obvious = caveat_of(config["from"]["name"]) if "from" in config else None
+        metric = kind_of_task(results["data"].get("targets")).chosen_metric(None)
         for level, summary in results["scores"].items():
-            metric = "accuracy" if "accuracy" in summary else "rmse"
             place = {"data": results["data"]["name"], "protocol": results["protocol"], "calibration": level}
             scores.append(
                 {
@@ -47,7 +50,7 @@ def scores_from(runs: Sequence[Path], model: EMGModel, digest: str) -> list[dict
                     "value": summary[metric],
                     **({"training_mean": summary["training_mean"][metric]} if "training_mean" in summary else {}),
                     "interval": summary.get(f"{metric}_ci95"),
-                    "caveats": [words for words in results["caveats"] if not words.endswith("not trained here")],
+                    "caveats": [words for words in results["caveats"] if words != obvious],
                 }
             )
     return scores

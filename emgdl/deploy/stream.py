@@ -3,7 +3,7 @@
 import copy
 from collections import deque
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
@@ -16,24 +16,10 @@ from emgdl.dsp.preprocessing import Preprocessing
 from emgdl.dsp.windows import cut_windows, window_starts
 from emgdl.pipeline.intake import check_amplitude, resampling
 from emgdl.pipeline.model import EMGModel
+from emgdl.tasks.decisions import Decision, Estimate
 
 _SAMPLES_AT_ONCE = 1 << 13
 _SECONDS_TO_CHECK = 2.0
-
-
-class Decision(NamedTuple):
-    """`start_s` is the window's start, in seconds. `predicted` is None if it was rejected."""
-
-    start_s: float
-    predicted: str | None
-    confidence: float
-
-
-class Estimate(NamedTuple):
-    """What a model of signals gives for a decision: by target, its value at the window's last sample."""
-
-    start_s: float
-    values: dict[str, float]
 
 
 class Stream:
@@ -64,16 +50,14 @@ class Stream:
             not recipe.offline,
             f"The recipe '{recipe.name}' is offline: it uses later samples. Train it with --offline=false.",
         )
-        require(not (reject and model.targets), "This model predicts a signal, with no confidence. Leave out --reject.")
+        if reject:
+            model.task.check_rejection()
         require(
             onset is False or not window.context, "This model needs the signal before each burst. Leave out --onset."
         )
-        self.model, self._reject, self._classes, self._start_s = model, reject, model.classes, start_s
-        self._decider, self._device = copy.deepcopy(model), model.log_gain.device
-        if self._decider.atlas is not None:
-            self._decider.atlas.settle()
+        self.model, self._reject, self._start_s = model, reject, start_s
         rate = model.rate if rate is None else rate
-        self._stages = Preprocessing(resampling(model, rate, "The signal"), rate), self._decider.preprocessing
+        self._stages = Preprocessing(resampling(model, rate, "The signal"), rate), copy.deepcopy(model.preprocessing)
         self._gate: Gate | None = None
         self._after_onset: np.ndarray | None = None
         if recipe.onset is not None:
@@ -118,7 +102,7 @@ class Stream:
             return []
         windows = torch.from_numpy(cut_windows(self._signal, starts, window.length))
         with torch.inference_mode():
-            probabilities = self._decider(windows.to(self._device)).cpu().numpy()
+            probabilities = self.model(windows.to(self.model.device)).cpu().numpy()
         return [self._voted(first + start, row) for start, row in zip(starts.tolist(), probabilities, strict=True)]
 
     def _due(self, chunk: np.ndarray, before: int) -> np.ndarray:
@@ -141,14 +125,4 @@ class Stream:
         self._last_start = start
         self._recent.append(probabilities)
         recent, start_s = np.array(self._recent), round(self._start_s + start / self.model.window.rate, 6)
-        if self.model.targets:
-            names = (target.name for target in self.model.targets)
-            return Estimate(start_s, dict(zip(names, recent.mean(0).tolist(), strict=True)))
-        if len(recent) == 1:
-            confidence = float(probabilities[winner := probabilities.argmax()])
-        else:
-            # The window's own opinion breaks ties, as in the report's table of votes.
-            winner = (np.bincount(recent.argmax(1), minlength=len(probabilities)) + probabilities / 2).argmax()
-            confidence = float(recent[:, winner].mean())
-        name = self._classes[winner] if confidence >= self._reject else None
-        return Decision(start_s, name, round(confidence, 6))
+        return self.model.task.decide(start_s, recent, self._reject)

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import TypedDict
 
 from emgdl.core.errors import EmgdlError, require, some
 from emgdl.core.files import DAMAGE
@@ -13,7 +13,10 @@ from emgdl.data.splits.folds import PARTS
 from emgdl.evaluation.folder import Splits, read_config, read_part
 from emgdl.evaluation.levels import parse_levels
 from emgdl.evaluation.paired import ALPHA, PairedStatistics, holm, paired_statistics, subjects_needed
-from emgdl.tasks.metrics import METRICS, chosen_metric
+from emgdl.evaluation.results import Results
+from emgdl.tasks.base import Task
+from emgdl.tasks.choice import kind_of_task
+from emgdl.tasks.metrics import METRICS
 
 FORMAT_VERSION = 1
 _SAME_WAY = "Evaluate them with the same data, --protocol, --folds and --seed."
@@ -45,7 +48,7 @@ class ComparisonResults(TypedDict):
 @dataclass(frozen=True)
 class _Finished:
     folder: Path
-    results: dict[str, Any]
+    results: Results
     splits: Splits
 
     @property
@@ -53,8 +56,8 @@ class _Finished:
         return self.results["data"]["window_ms"], self.results["data"]["step_ms"]
 
     @property
-    def of_signals(self) -> bool:
-        return bool(self.results["data"].get("targets"))
+    def task(self) -> type[Task]:
+        return kind_of_task(self.results["data"].get("targets"))
 
     def scores(self, level: str, metric: str) -> dict[str, float]:
         rows = self.results["scores"][level]["subjects"]
@@ -78,7 +81,7 @@ def compare_runs(
     runs = [_read(folder) for folder in folders]
     for run in runs[1:]:
         _check_same_splits(runs[0], run)
-    metric = chosen_metric(metric, runs[0].of_signals)
+    metric = runs[0].task.chosen_metric(metric)
     names, levels = _names(runs), _levels(runs, calibration)
     scores: dict[str, dict[str, dict[str, float]]] = {
         level: {name: run.scores(level, metric) for name, run in zip(names, runs, strict=True)} for level in levels
@@ -119,9 +122,7 @@ def _read(folder: Path) -> _Finished:
     )
     run = _Finished(folder, read_part(folder, "results.json"), read_part(folder, "splits.json"))
     try:
-        if run.window and all(
-            run.scores(level, chosen_metric(None, run.of_signals)) for level in run.results["scores"]
-        ):
+        if run.window and all(run.scores(level, run.task.chosen_metric(None)) for level in run.results["scores"]):
             return run
     except DAMAGE:
         pass

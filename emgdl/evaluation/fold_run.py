@@ -4,8 +4,9 @@ import json
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -19,25 +20,34 @@ from emgdl.data.splits.folds import Fold
 from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.levels import Level
 from emgdl.evaluation.plan import Plan
-from emgdl.pipeline.model import EMGModel, descriptor_of
-from emgdl.pipeline.regressor import Regressor
+from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.storage import save_model
-from emgdl.pipeline.summary import index_scores, summary_of
-from emgdl.tasks.regression import rmse
+from emgdl.pipeline.summary import NetworkSummary, index_scores, summary_of
+from emgdl.tasks.base import LevelRecord
 from emgdl.training.context import FitContext, fit_context
 from emgdl.training.fit import fit_model
 from emgdl.training.setup import Curves
 
-SNRS_DB = (20, 10, 5, 0)
-_NOISY_WINDOWS = 800
 _WINDOWS_PER_BATCH = 512
+
+
+class FoldRecord(TypedDict):
+    """What `fold.json` holds."""
+
+    name: str
+    training_s: float
+    curves: Curves
+    levels: dict[str, LevelRecord]
+    network: NotRequired[NetworkSummary]
+    training_mean: NotRequired[list[float]]
+    choice: NotRequired[dict[str, Any]]
 
 
 @dataclass(frozen=True)
 class FoldOutput:
     """`record` is `fold.json`; `probabilities` has, per level, a row of outputs for each test window."""
 
-    record: dict[str, Any]
+    record: FoldRecord
     probabilities: dict[str, np.ndarray]
 
     @property
@@ -76,34 +86,30 @@ def run_fold(plan: Plan, index: int, run: Path, context: FitContext, choice: dic
     if (model := plan.saved_model) is None:
         with fit_context(context):
             model, curves = fit_model(settings.recipe, plan.caches, fold, settings.seed)
-    record: dict[str, Any] = {"name": fold.name, "training_s": time.perf_counter() - started, "curves": curves}
-    test = fold.windows(plan.caches.everything, "test")
-    record["network"] = summary_of(model)
+    seconds, test, network = (
+        time.perf_counter() - started,
+        fold.windows(plan.caches.everything, "test"),
+        summary_of(model),
+    )
     if plan.saved_model is None:
-        record["network"] |= index_scores(model, (x for x, _ in _stored_inputs(plan, model, test)), test.labels)
-    outcomes = {level: _calibrate(plan, model, fold, level) for level in settings.levels}
-    models = [outcome.model for outcome in outcomes.values()]
+        network |= index_scores(model, (x for x, _ in _stored_inputs(plan, model, test)), test.labels)
+    record: FoldRecord = {"name": fold.name, "training_s": seconds, "curves": curves, "network": network, "levels": {}}
+    results = {level: _calibrate(plan, model, fold, level) for level in settings.levels}
+    models = [result.model for result in results.values()]
     probabilities = probabilities_of(plan, models, test)
-    if isinstance(model, Regressor):
-        record["training_mean"] = model.target_mean.tolist()
-        scores: list[dict[str, Any]] = [
-            {"rmse": float(rmse(predicted, test.target_values).mean())} for predicted in probabilities
-        ]
-    else:
-        scores = [
-            {"noise": noise, "accuracy": float((predicted.argmax(1) == test.labels).mean())}
-            for predicted, noise in zip(probabilities, _under_noise(models, test, settings.seed), strict=True)
-        ]
-    record["levels"] = {
-        level.name: {
-            "calibrated": outcome.changed,
-            "note": outcome.words,
-            "seconds": sum(entry.samples for entry in level.recordings(fold)) / plan.dataset.window.rate,
-            **predicted,
+    scores = model.task.fold_scores(probabilities, test, partial(_predict, models), settings.seed)
+    for (level, result), scored in zip(results.items(), scores, strict=True):
+        samples = sum(entry.samples for entry in level.recordings(fold))
+        record["levels"][level.name] = {
+            "calibrated": result.changed,
+            "note": result.words,
+            "seconds": samples / plan.dataset.window.rate,
+            **scored,
         }
-        for (level, outcome), predicted in zip(outcomes.items(), scores, strict=True)
-    }
-    record |= {"choice": choice} if choice else {}
+    if mean := model.task.training_mean:
+        record["training_mean"] = mean
+    if choice:
+        record["choice"] = choice
     with atomic(fold_folder(run, index)) as scratch:
         save_model(model, scratch / "model")
         np.save(scratch / "probabilities.npy", probabilities)
@@ -116,8 +122,8 @@ def run_fold(plan: Plan, index: int, run: Path, context: FitContext, choice: dic
             scratch / "model/config.json",
         ]
         digests = {file.relative_to(scratch).as_posix(): file_digest(file) for file in files}
-        record = json.loads(json.dumps(record))
-        write_json(scratch / "fold.json", record | {"digests": digests | {"facts": digest_of(record)}})
+        stored = json.loads(json.dumps(record))
+        write_json(scratch / "fold.json", stored | {"digests": digests | {"facts": digest_of(stored)}})
 
 
 def probabilities_of(plan: Plan, models: list[EMGModel], windows: WindowSet) -> np.ndarray:
@@ -132,13 +138,13 @@ def _calibrate(plan: Plan, model: EMGModel, fold: Fold, level: Level) -> Calibra
             model, False, "kept as it was, because there is no calibration part" if level.calibrates else ""
         )
     signals = [plan.dataset.signal_of(entry) for entry in recordings]
-    labels = [model.class_groups[entry.label][0] for entry in recordings] if level.labelled else None
+    labels = [plan.dataset.truth.of(entry) for entry in recordings] if level.labelled else None
     return adapt(model, signals, labels, plan.settings.seed)
 
 
 def _stored_inputs(plan: Plan, model: EMGModel, windows: WindowSet) -> Iterable[tuple[Tensor, Tensor]]:
     cache = plan.caches[model.recipe.representation]
-    described = plan.caches[descriptor_of(model.recipe)] if model.describes_apart else None
+    described = None if model.describer is None else plan.caches[model.describer.descriptor_config]
     # Batches never span recordings: rounding depends on a batch's size, and one recording must not affect another.
     for recording in np.split(windows.rows, np.flatnonzero(np.diff(windows.recordings)) + 1):
         for at in range(0, len(recording), _WINDOWS_PER_BATCH):
@@ -154,23 +160,5 @@ def _classify(models: list[EMGModel], inputs: Iterable[tuple[Tensor, Tensor]]) -
 
 
 @torch.no_grad()
-def _under_noise(models: list[EMGModel], test: WindowSet, seed: int) -> list[dict[str, list[float]]]:
-    """Per model and subject, the accuracy at each of `SNRS_DB`, on a sample of the windows.
-
-    The noise follows each channel's mean power over all classes; scaled to each window, it would carry the label.
-    """
-    accuracies: list[dict[str, list[float]]] = [{} for _ in models]
-    if test.dataset.window.is_row:
-        return accuracies
-    generator, subjects = torch.Generator().manual_seed(seed), test.field("subject")
-    names = list(dict.fromkeys(subjects))
-    for subject in names:
-        sample = test[subjects == subject].thinned(max(100, _NOISY_WINDOWS // len(names)))
-        windows = torch.from_numpy(sample.cut())
-        noise = windows.var(-1).mean(0).sqrt()[:, None] * torch.randn(windows.shape, generator=generator)
-        for snr_db in SNRS_DB:
-            batches = (windows + 10 ** (-snr_db / 20) * noise).split(_WINDOWS_PER_BATCH)
-            hits = _classify(models, map(models[0].represent, batches)).argmax(-1) == sample.labels
-            for found, accuracy in zip(accuracies, hits.mean(1), strict=True):
-                found.setdefault(subject, []).append(float(accuracy))
-    return accuracies
+def _predict(models: list[EMGModel], batches: Iterable[Tensor]) -> np.ndarray:
+    return _classify(models, map(models[0].represent, batches))

@@ -86,7 +86,7 @@ class Plan:
         if settings.saved is None:
             self.dataset: Dataset = dataset_for(settings.data, settings.recipe)
         else:
-            self.saved_model, self.dataset = open_with_data(settings.saved, settings.data, settings.recipe)
+            self.saved_model, self.dataset, lacked = open_with_data(settings.saved, settings.data, settings.recipe)
         self.caches = FeatureCaches(WindowSet.of(self.dataset))
         every_fold = make_folds(self.dataset, settings.protocol, settings.seed, trains=settings.saved is None)
         self.fold_count = len(every_fold)
@@ -99,6 +99,7 @@ class Plan:
         self.caveats: list[str] = []
         if settings.saved is not None and self.saved_model is not None:
             self.caveats = caveats_of(settings.saved, self.saved_model, self.dataset, list(self.folds.values()))
+            self.caveats += ["without the classes that it lacks"] * bool(lacked)
         self._variations = Variations(settings.data, settings.recipe, self.caches)
         if check_model:
             self.check_model()
@@ -115,6 +116,12 @@ class Plan:
                 not level.labelled or all(len(members) == 1 for members in model.class_groups.values()),
                 f"'{level.name}' needs the saved model's classes apart. Merge none, or calibrate without labels.",
             )
+
+    def open_caches(self) -> None:
+        model = self.saved_model or new_model(self.settings.recipe, self.dataset, self.settings.seed)
+        descriptors = [adapter.descriptor_config for adapter in model.population_adapters.values()]
+        for part in [self.settings.recipe.representation, *descriptors]:
+            self.caches[part]
 
     def varied(self, recipe: Recipe, channels: list[str] | None) -> "Plan":
         """The same recordings in the same folds, as another recipe sees them, and with only some `channels`."""

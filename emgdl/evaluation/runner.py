@@ -13,11 +13,10 @@ from emgdl.evaluation.fold_run import FoldOutput, fold_folder, is_whole, read_fo
 from emgdl.evaluation.folder import claim, identity
 from emgdl.evaluation.handle import RunHandle
 from emgdl.evaluation.plan import Plan
-from emgdl.evaluation.results import summarise, write_predictions
+from emgdl.evaluation.results import Results, summarise, write_predictions
 from emgdl.evaluation.tracking import Tracking
 from emgdl.execution.launching import Launch, complete
 from emgdl.execution.work import WorkItem
-from emgdl.pipeline.model import descriptor_of
 
 
 @dataclass(frozen=True)
@@ -58,16 +57,11 @@ def run_plan(
         write_json(folder / "logs" / "request.json", asdict(request) | {"needs": needs})
     if launch.profile is None and not sweeps and not all(handle.logs.is_done(t.output) for t in items):
         # Opened before the folds start, so that they show their own progress and the workers find them ready.
-        recipe = plan.settings.recipe
-        for part in [
-            recipe.representation,
-            *([] if recipe.atlas is None or plan.dataset.targets else [descriptor_of(recipe)]),
-        ]:
-            plan.caches[part]
+        plan.open_caches()
     complete(handle.logs, items, launch, "Folds" if len(items) == len(plan.folds) else "Trials and folds")
 
 
-def merge(plan: Plan, folder: Path, command: str) -> tuple[dict[str, Any], dict[int, FoldOutput]]:
+def merge(plan: Plan, folder: Path, command: str) -> tuple[Results, dict[int, FoldOutput]]:
     """Writes `predictions.csv` and `results.json` from every fold. The caller holds the folder's lock."""
     outputs = {index: read_fold(fold_folder(folder, index)) for index in plan.folds}
     plans = {index: plan.as_chosen(output.choice) for index, output in outputs.items()}

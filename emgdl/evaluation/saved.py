@@ -32,33 +32,36 @@ class Saved:
         return cls(name, str(folder.absolute()), digest_of(files))
 
 
-def open_with_data(saved: Saved, spec: DataSpec, recipe: Recipe) -> tuple[EMGModel, Dataset]:
-    """The model, choosing among the data's classes in their order; and the data, without classes that it lacks."""
+def open_with_data(saved: Saved, spec: DataSpec, recipe: Recipe) -> tuple[EMGModel, Dataset, list[str]]:
+    """The model, choosing among the data's classes in their order; the data, without classes that it lacks; those."""
     model = load_model(Path(saved.root), USER_NETWORKS.get(recipe.model["name"]))
     require(Saved.at(saved.name, Path(saved.root)) == saved, f"{saved.root} changed after the run began. Put it back.")
     dataset = dataset_like(model, spec, recipe)
-    if model.targets:
-        model.window = dataset.window
-        return model, dataset
-    groups = {name: members for name in dataset.classes if (members := _members(model, spec, name))}
-    strange = [name for name in dataset.classes if name not in groups]
-    example = f"{model.classes[0]}={strange[0] if strange else 'NAME'}"
-    remedy = f"It has: {', '.join(model.classes)}. Rename the data's, as in --classes {example},..."
-    require(
-        len(groups) > 1, f"The model '{saved.name}' lacks the classes {some(strange, 8)} of '{spec.name}'. {remedy}"
-    )
+    groups = {name: members for name in dataset.predicted_classes if (members := _members(model, spec, name))}
+    strange = [name for name in dataset.predicted_classes if name not in groups]
     if strange:
+        remedy = (
+            f"It has: {', '.join(model.classes)}. "
+            f"Rename the data's, as in --classes {model.classes[0]}={strange[0]},..."
+        )
+        require(
+            len(groups) > 1, f"The model '{saved.name}' lacks the classes {some(strange, 8)} of '{spec.name}'. {remedy}"
+        )
         warn(f"Not scored, because the model '{saved.name}' has no such class: {some(strange, 8)}. {remedy}")
         lost = {entry.name: "of a class that the model lacks" for entry in dataset.entries if entry.label in strange}
         entries = [entry for entry in dataset.entries if entry.name not in lost]
         dataset = replace(dataset, entries=entries, classes=list(groups), dropped=dataset.dropped | lost)
     model.class_groups, model.recipe, model.window = groups, copy.deepcopy(recipe), dataset.window
-    return model, dataset
+    return model, dataset, strange
+
+
+def caveat_of(name: str) -> str:
+    return f"the saved model {name}, not trained here"
 
 
 def caveats_of(saved: Saved, model: EMGModel, dataset: Dataset, folds: list[Fold]) -> list[str]:
     """What must stand beside the score. Warns if the model knows the scored recordings."""
-    caveats, scored = [f"the saved model {saved.name}, not trained here"], {e for fold in folds for e in fold.test}
+    caveats, scored = [caveat_of(saved.name)], {e for fold in folds for e in fold.test}
     if known := seen_by(model, [entry.digest for entry in scored]):
         warn(
             f"The model '{saved.name}' was trained on {known} of the {len(scored)} scored recordings, so this score "
@@ -68,8 +71,7 @@ def caveats_of(saved: Saved, model: EMGModel, dataset: Dataset, folds: list[Fold
     elif "recording_digests" not in model.origin.data and model.origin.data.get("name") == dataset.spec.name:
         warn(f"The model '{saved.name}' was trained on '{dataset.spec.name}', and perhaps on the scored recordings.")
         caveats.append("perhaps trained on the scored recordings")
-    lacking = "of a class that the model lacks" in dataset.dropped.values()
-    return caveats + ["without the classes that it lacks"] * lacking
+    return caveats
 
 
 def _members(model: EMGModel, spec: DataSpec, name: str) -> list[str]:

@@ -11,6 +11,7 @@ from emgdl.core.digests import digest_of
 from emgdl.core.errors import EmgdlError, require, warn
 from emgdl.core.files import DAMAGE, read_json, write_json
 from emgdl.evaluation.fold_run import FoldOutput, fold_folder
+from emgdl.evaluation.results import Results
 from emgdl.tasks.metrics import METRICS
 
 _REPORTS = ("config.yaml", "results.json", "splits.json", "report.html", "sweep.json", "trials.csv", "sweep.png")
@@ -51,7 +52,7 @@ class FoldRun:
         if self._run is not None:
             with suppress(Exception):
                 levels = output.record["levels"].items()
-                scores = {f"test/{name}/{key}": level[key] for name, level in levels for key in level.keys() & METRICS}
+                scores = {f"test/{name}/{k}": v for name, level in levels for k, v in level.items() if k in METRICS}
                 chosen = {f"choice/{key}": value for key, value in output.choice.get("candidate", {}).items()}
                 self._run.summary.update({"training_s": output.record["training_s"], **scores, **chosen})
 
@@ -79,7 +80,7 @@ class Tracking:
         with self._run(f"fold-{index}", "fold", {"fold": index, "fold_name": name}) as run:
             yield FoldRun(run)
 
-    def finish(self, results: dict[str, Any], outputs: dict[int, FoldOutput]) -> None:
+    def finish(self, results: Results, outputs: dict[int, FoldOutput]) -> None:
         """Logs the folds that were finished without W&B, and the summary; each of them once."""
         for index, output in outputs.items():
             if not self._receipt(f"fold-{index}").exists():
@@ -94,7 +95,7 @@ class Tracking:
         except Exception as error:
             _warn_of("summary", error)
 
-    def _summarise(self, run: Any, results: dict[str, Any]) -> None:
+    def _summarise(self, run: Any, results: Results) -> None:
         import pandas as pd
         import wandb
 

@@ -27,8 +27,7 @@ def model_card(model: EMGModel, name: str = "MODEL") -> str:
         "Notes and limits": [f"- {note}" for note in [*simulated, *origin.notes]],
         "Rules": [f"{at}. {rule}" for at, rule in enumerate(rules, 1)],
     }
-    kind = "regression model" if model.targets else "classifier"
-    lines = [f"---\n{to_yaml(header)}---\n", f"# EMG {kind} trained on {origin.data.get('name')}", ""]
+    lines = [f"---\n{to_yaml(header)}---\n", f"# EMG {model.task.model_kind} trained on {origin.data.get('name')}", ""]
     lines += [f"- **{key}:** {value}" for key, value in _properties(model).items() if value]
     for title, body in sections.items():
         lines += ["", f"## {title}", "", *body] if body else []

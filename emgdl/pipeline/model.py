@@ -1,20 +1,20 @@
-"""The model object: preprocessing, representation, placement, scaling, network and atlas in one module."""
+"""The model object: preprocessing, representation, placement, scaling, network, task and adapters in one module."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from emgdl.adaptation.atlas.atlas import Atlas
 from emgdl.core.electrodes import Pose
 from emgdl.core.errors import EmgdlError, require
-from emgdl.core.names import Names, group_classes
+from emgdl.core.names import Names
 from emgdl.core.recipe import Recipe
 from emgdl.core.recording import Target, WindowSpec, numbered_channels
 from emgdl.core.registry import ComponentConfig
+from emgdl.core.stored_names import StoredNames
 from emgdl.dsp.onsets import OnsetWindows
 from emgdl.dsp.preprocessing import Preprocessing
 from emgdl.dsp.windows import cut_windows, window_starts
@@ -23,9 +23,11 @@ from emgdl.features.transforms.inputs import Inputs
 from emgdl.models.custom import Network
 from emgdl.models.fuzzy.rules import outputs_at_centres, premises_in_words
 from emgdl.models.fuzzy.takagi_sugeno import TakagiSugeno
-from emgdl.models.outputs import coding_of
 from emgdl.models.registry import build_network
+from emgdl.pipeline.adapter import POPULATION_ADAPTERS, PopulationAdapter
 from emgdl.pipeline.posterior import Posterior
+from emgdl.tasks.base import Task
+from emgdl.tasks.choice import task_of
 
 _SAMPLES_PER_BATCH = 1 << 19
 
@@ -47,16 +49,13 @@ class Origin:
     license: str | None = None
 
 
-def descriptor_of(recipe: Recipe) -> ComponentConfig:
-    """The representation that the atlas works on: the recipe's own, if that is a spectral covariance."""
-    if recipe.representation["name"] == "spectral-covariance":
-        return recipe.representation
-    return REPRESENTATIONS.resolve({"name": "spectral-covariance"}, "representation")
+class EMGModel(StoredNames):
+    """Preprocessed windows (batch x channels x time) -> probabilities (batch x `classes`). `predict` takes a signal.
 
+    A model with `targets` gives their values instead, in their own units, at each window's last sample.
+    """
 
-class EMGModel(nn.Module):
-    """Preprocessed windows (batch x channels x time) -> probabilities (batch x `classes`). `predict` takes a signal."""
-
+    stored_names: ClassVar = {"adapters.atlas.": "atlas.", "task.target_": "target_"}
     log_gain: Tensor
 
     def __init__(
@@ -64,21 +63,20 @@ class EMGModel(nn.Module):
         recipe: Recipe,
         rate: float,
         window: WindowSpec,
-        classes: list[str],
+        classes: list[str] | Task,
         origin: Origin,
         network: Network | None = None,
     ) -> None:
         super().__init__()
         self.recipe, self.window, self.origin = recipe, window, origin
         self.preprocessing = Preprocessing(recipe.preprocessing, rate, recipe.offline)
-        self.trained_classes, self.targets = list(classes), list[Target]()
-        self.class_groups = {name: [name] for name in classes}
+        self.task = classes if isinstance(classes, Task) else task_of(classes, [])
+        outputs = len(self.task.trained_names)
         self.representation: Representation = REPRESENTATIONS.build(recipe.representation, window)
-        self.inputs = Inputs(self.representation, len(classes), recipe.reduction, recipe.scaling)
-        self.network = build_network(recipe.model, self.inputs.shape, len(classes), self.inputs.electrodes, network)
-        self.atlas: Atlas | None = None
-        if recipe.atlas is not None:
-            self.atlas = Atlas(REPRESENTATIONS.build(descriptor_of(recipe), window), len(classes), **recipe.atlas)
+        self.inputs = Inputs(self.representation, outputs, recipe.reduction, recipe.scaling)
+        self.network = build_network(recipe.model, self.inputs.shape, outputs, self.inputs.electrodes, network)
+        named = [name for name in POPULATION_ADAPTERS if getattr(recipe, name) is not None]
+        self.adapters: Any = nn.ModuleDict({name: POPULATION_ADAPTERS[name](recipe, window, outputs) for name in named})
         self.posterior: Posterior | None = None
         self.pose = Pose()
         self.register_buffer("log_gain", torch.zeros(1, window.channels))
@@ -87,6 +85,39 @@ class EMGModel(nn.Module):
     @property
     def classes(self) -> list[str]:
         return list(self.class_groups)
+
+    @property
+    def trained_classes(self) -> list[str]:
+        return self.task.trained_classes
+
+    @property
+    def class_groups(self) -> dict[str, list[str]]:
+        """For each of `classes`, the trained ones that it stands for."""
+        return self.task.class_groups
+
+    @class_groups.setter
+    def class_groups(self, groups: dict[str, list[str]]) -> None:
+        self.task.class_groups = groups
+
+    @property
+    def targets(self) -> list[Target]:
+        return self.task.targets
+
+    @property
+    def target_mean(self) -> Any:
+        return self.task.target_mean
+
+    @property
+    def target_spread(self) -> Any:
+        return self.task.target_spread
+
+    @property
+    def atlas(self) -> Any:
+        return getattr(self.adapters, "atlas", None)
+
+    @property
+    def device(self) -> torch.device:
+        return self.log_gain.device
 
     @property
     def kept_classes(self) -> list[str]:
@@ -99,13 +130,17 @@ class EMGModel(nn.Module):
         return self.preprocessing.source_rate
 
     @property
+    def population_adapters(self) -> dict[str, PopulationAdapter]:
+        return {name: part for name, part in self.adapters.items() if isinstance(part, PopulationAdapter)}
+
+    @property
+    def describer(self) -> PopulationAdapter | None:
+        """The adapter that works on another representation than the network's, if there is one."""
+        return next((part for part in self.population_adapters.values() if part.describes_apart), None)
+
+    @property
     def describes_apart(self) -> bool:
-        """Whether the atlas votes on another representation than the network's."""
-        return (
-            self.atlas is not None
-            and self.atlas.vote > 0
-            and type(self.atlas.descriptor) is not type(self.representation)
-        )
+        return self.describer is not None
 
     @property
     def input_names(self) -> list[str]:
@@ -132,8 +167,7 @@ class EMGModel(nn.Module):
 
     def rule_classes(self) -> list[str]:
         """The class that each fuzzy rule names where it fires most."""
-        coding = coding_of(self.network, len(self.trained_classes))
-        return [self.trained_classes[at] for at in coding.closeness(self.rule_outputs()).argmax(1)]
+        return self.task.in_words(self.network, self.rule_outputs())
 
     def rule_outputs(self) -> Tensor:
         assert self.fuzzy_system is not None
@@ -143,32 +177,29 @@ class EMGModel(nn.Module):
         return self.classify(*self.represent(windows))
 
     def represent(self, windows: Tensor) -> tuple[Tensor, Tensor]:
-        """The network's representation of some windows, and the atlas's."""
-        x = self.representation(windows)
-        return x, (self.atlas.descriptor(windows) if self.atlas is not None and self.describes_apart else x)
+        """The network's representation of some windows, and the one that adapters judge by."""
+        for adapter in self.adapters.values():
+            windows = adapter.on_windows(windows)
+        x, describer = self.representation(windows), self.describer
+        return x, (x if describer is None else describer.descriptor(windows))
 
     def classify(self, x: Tensor, described: Tensor) -> Tensor:
-        scores = self.network(self.network_input(x)).log_softmax(-1)
-        if self.atlas is not None and self.atlas.vote:
-            placed = self.atlas.descriptor.placed(self.atlas.bounded(described), self.pose)
-            scores = self.atlas.joined_with(scores, placed)
-        if list(self.class_groups.values()) == [[name] for name in self.trained_classes]:
-            return scores.softmax(-1)
-        members = [[self.trained_classes.index(name) for name in group] for group in self.class_groups.values()]
-        return torch.stack([scores[:, group].logsumexp(-1) for group in members], -1).softmax(-1)
+        scores = self.task.scores_of(self.network, self.network_input(x))
+        for adapter in self.adapters.values():
+            scores = adapter.on_outputs(self, scores, described if isinstance(adapter, PopulationAdapter) else x)
+        return self.task.decode(scores)
 
     def network_input(self, x: Tensor) -> Tensor:
         """A representation brought into the usual pose and gain, and scaled."""
         x = self.representation.placed(x, self.pose)
-        return self.inputs(self.representation.amplified(x, self.log_gain) if self.representation.follows_gain else x)
+        x = self.inputs(self.representation.amplified(x, self.log_gain) if self.representation.follows_gain else x)
+        for adapter in self.adapters.values():
+            x = adapter.on_inputs(x)
+        return x
 
     def keep_classes(self, selection: Names) -> None:
         """Chooses among fewer classes from now on, or merges some: 'rest,grip=hand_close+pinch'."""
-        groups = group_classes(selection, self.classes)
-        self.class_groups = {
-            name: [trained for member in members for trained in self.class_groups[member]]
-            for name, members in groups.items()
-        }
+        self.task.keep_classes(selection)
 
     def require_signals(self) -> None:
         require(not self.window.is_row, "This model takes tables of features, not signals. Use it with emgdl predict.")
@@ -217,7 +248,7 @@ class EMGModel(nn.Module):
 
         A model with `targets` gives their values instead.
         """
-        return self._over(signal, self, len(self.targets or self.classes))
+        return self._over(signal, self, len(self.task.names))
 
     @torch.no_grad()
     def uncertainty(self, signal: np.ndarray) -> np.ndarray:
@@ -233,13 +264,13 @@ class EMGModel(nn.Module):
             )
 
         def spread(windows: Tensor) -> Tensor:
-            spreads = posterior.spreads(self.network, self.network_input(self.representation(windows)))
+            spreads = posterior.spreads(self.network, self.network_input(self.represent(windows)[0]))
             return self.uncertainty_of(spreads)
 
         return self._over(signal, spread, 1)[1][:, 0]
 
     def uncertainty_of(self, spreads: Tensor) -> Tensor:
-        return spreads.square().mean(1, keepdim=True).sqrt()
+        return self.task.in_units(spreads).square().mean(1, keepdim=True).sqrt()
 
     def _over(
         self, signal: np.ndarray, of_windows: Callable[[Tensor], Tensor], width: int
@@ -252,5 +283,5 @@ class EMGModel(nn.Module):
         batches = (
             cut_windows(signal, starts[at : at + size], self.window.length) for at in range(0, len(starts), size)
         )
-        values = [of_windows(torch.from_numpy(batch).to(self.log_gain.device)).cpu() for batch in batches]
+        values = [of_windows(torch.from_numpy(batch).to(self.device)).cpu() for batch in batches]
         return starts / self.window.rate, torch.cat(values).numpy()

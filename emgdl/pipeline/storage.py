@@ -19,7 +19,7 @@ from emgdl.models.custom import Network, is_custom
 from emgdl.pipeline.card import model_card
 from emgdl.pipeline.model import EMGModel, Origin
 from emgdl.pipeline.posterior import Posterior
-from emgdl.pipeline.regressor import Regressor
+from emgdl.tasks.choice import task_of
 
 # Version 2 added recipe keys and tensors, each with a default that is what version 1 did.
 FORMAT_VERSION = 2
@@ -81,10 +81,7 @@ def load_model(folder: Path, network: Network | None = None) -> EMGModel:
         with torch.random.fork_rng(devices=[]):
             parts = Recipe(**config["recipe"]), config["rate"], WindowSpec.from_stored(config["window"])
             origin, targets = Origin(**config["origin"]), [Target(**target) for target in config.get("targets", [])]
-            if targets:
-                model: EMGModel = Regressor(*parts, targets, origin, network)
-            else:
-                model = EMGModel(*parts, config["trained_classes"], origin, network)
+            model = EMGModel(*parts, task_of(config["trained_classes"], targets), origin, network)
         require(
             network is None or is_custom(model.recipe.model), f"{folder} has a built-in network. Leave out network=."
         )

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from emgdl.evaluation.results import Results
 from emgdl.report.figures import caveated_figure
 from emgdl.report.plots import COLOURS, literal
 
 
-def roc_curves(results: dict[str, Any], diagnosis: dict[str, Any]) -> Figure:
+def roc_curves(results: Results, diagnosis: dict[str, Any]) -> Figure:
     figure, panels = caveated_figure(results["caveats"], 2, 2, (4.8, 4.4))
     for axes, unit in zip(panels, ("patients", "recordings"), strict=True):
         axes.plot([0, 100], [0, 100], color="black", linestyle=":", linewidth=1, label="chance")

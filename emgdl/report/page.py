@@ -4,7 +4,6 @@ import base64
 import io
 import warnings
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import pandas as pd
@@ -13,6 +12,7 @@ from matplotlib.figure import Figure
 from emgdl.core.files import write_text
 from emgdl.core.recording import Target
 from emgdl.data.splits.protocols import find_protocol
+from emgdl.evaluation.results import Results
 from emgdl.report import plots, signals, text
 from emgdl.report.diagnosis import roc_curves
 
@@ -25,7 +25,7 @@ def templates() -> jinja2.Environment:
     return pages
 
 
-def write_report(results: dict[str, Any], path: Path) -> None:
+def write_report(results: Results, path: Path) -> None:
     """A signal's traces come from the `predictions.csv` beside `path`."""
     targets = [Target(**target) for target in results["data"].get("targets", [])]
     protocol, by_patient = find_protocol(results["protocol"]), results["data"].get("label_per_subject")

@@ -8,11 +8,11 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from emgdl.evaluation.results import Results
 from emgdl.report.text import caveats
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
-Results = dict[str, Any]
 
 
 def accuracy_per_subject(results: Results) -> Figure:

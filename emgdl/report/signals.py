@@ -1,13 +1,12 @@
 """The plots of a run that predicts signals."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from emgdl.core.names import as_text, target_columns
 from emgdl.core.recording import Target
+from emgdl.evaluation.results import Results
 from emgdl.report.figures import BLUE, ORANGE, caveated_figure, name_ticks
 from emgdl.report.plots import literal
 
@@ -15,7 +14,7 @@ _SUBJECTS_DRAWN = 5
 _MOST_SECONDS = 120
 
 
-def error_per_subject(results: dict[str, Any], target: Target) -> Figure:
+def error_per_subject(results: Results, target: Target) -> Figure:
     figure, (axes,) = caveated_figure(results["caveats"], 1, 1, (10, 3))
     scores = results["scores"]["none"]
     rows = [row["targets"][target.name] for row in (*scores["subjects"], scores)]
@@ -28,7 +27,7 @@ def error_per_subject(results: dict[str, Any], target: Target) -> Figure:
     return figure
 
 
-def traces(results: dict[str, Any], predictions: pd.DataFrame, target: Target) -> Figure:
+def traces(results: Results, predictions: pd.DataFrame, target: Target) -> Figure:
     """`predictions` is the run's table, with its names as text."""
     names, step_s = [stored["name"] for stored in results["data"]["targets"]], results["data"]["step_ms"] / 1000
     true, predicted = (target_columns(prefix, names)[names.index(target.name)] for prefix in ("label", "predicted"))

@@ -3,6 +3,7 @@
 from typing import Any
 
 from emgdl.core.recording import Target
+from emgdl.evaluation.results import Results
 
 
 def percent(value: float | None) -> str:
@@ -18,16 +19,16 @@ def interval(scores: dict[str, Any], key: str = "accuracy") -> str:
     return "-" if scores[f"{key}_ci95"] is None else " to ".join(map(percent, scores[f"{key}_ci95"]))
 
 
-def headline(results: dict[str, Any]) -> str:
+def headline(results: Results) -> str:
     folds = len(results["folds"])
     return f"{results['recipe']} on {results['data']['name']}, {results['protocol']}, {folds} fold{'s' * (folds > 1)}"
 
 
-def caveats(results: dict[str, Any]) -> str:
+def caveats(results: Results) -> str:
     return "; ".join(results["caveats"])
 
 
-def class_errors(results: dict[str, Any]) -> list[list[str]]:
+def class_errors(results: Results) -> list[list[str]]:
     """A table with its header: how often each class is missed at the first level, pooled over the subjects."""
     classes, unit = results["data"]["classes"], "rows" if results["data"].get("tables") else "windows"
     rows = [["class", unit, "errors", "errors, %", "most often taken for"]]
@@ -46,7 +47,7 @@ def class_errors(results: dict[str, Any]) -> list[list[str]]:
     return rows
 
 
-def summary_text(results: dict[str, Any]) -> str:
+def summary_text(results: Results) -> str:
     if results["data"].get("targets"):
         return _signal_text(results)
     levels = list(results["scores"].values())
@@ -73,7 +74,7 @@ def summary_text(results: dict[str, Any]) -> str:
     )
 
 
-def _signal_text(results: dict[str, Any]) -> str:
+def _signal_text(results: Results) -> str:
     def cells(scores: dict[str, Any]) -> list[str]:
         return [figure(scores[key]) for key in ("rmse", "mae", "r2", "pearson_r")]
 

@@ -15,14 +15,12 @@ from emgdl.data.splits.folds import Fold, hold_out_validation
 from emgdl.evaluation.fold_run import fold_folder, probabilities_of
 from emgdl.evaluation.handle import RunHandle
 from emgdl.evaluation.plan import Plan
-from emgdl.evaluation.results import by_subject
 from emgdl.execution.work import WorkItem
-from emgdl.pipeline.regressor import Regressor
 from emgdl.sweeps.searches import Pruner
 from emgdl.sweeps.space import Candidate, label_of
 from emgdl.sweeps.spec import Sweep
-from emgdl.tasks.metrics import METRICS, mean_over_subjects, subject_scores
-from emgdl.tasks.regression import regression_scores
+from emgdl.tasks.base import Predictions
+from emgdl.tasks.metrics import METRICS
 from emgdl.training.context import FitContext, MachineError, fit_context
 from emgdl.training.fit import fit_model
 
@@ -177,12 +175,9 @@ def _validation_score(plan: Plan, index: int, candidate: Candidate) -> float:
     model, _ = fit_model(plan.settings.recipe, plan.caches, fold, seed)
     windows = fold.windows(plan.caches.everything, "validation")
     predicted = probabilities_of(plan, [model], windows)[0]
-    if isinstance(model, Regressor):
-        score = regression_scores([(windows, predicted, model.target_mean.tolist())])[sweep.metric]
-        require(score is not None, f"It has no {sweep.metric}, because its prediction or the target never moves.")
-        return score
-    subjects = by_subject([(windows, predicted)]).values()
-    return mean_over_subjects([subject_scores(scored, None, 0.0)[sweep.metric] for scored in subjects])
+    score = model.task.validation_scores(Predictions(windows, predicted, model.task.training_mean))[sweep.metric]
+    require(score is not None, f"It has no {sweep.metric}, because its prediction or the target never moves.")
+    return score
 
 
 def _inner(fold: Fold, seed: int) -> Fold:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from emgdl.core.errors import require, unknown
+Scores = dict[str, Any]
+"""By name. Each task has its own, and a user may add more; `docs/evaluation.md` lists them."""
 
 VOTES = (3, 5, 9, 15)
 THRESHOLDS = (0.5, 0.7, 0.9)
@@ -38,18 +39,6 @@ METRICS = {
     "r2": Metric("R squared", 1, 1.0, of_signals=True),
     "pearson_r": Metric("Pearson's r", 1, 1.0, of_signals=True),
 }
-
-
-def chosen_metric(name: str | None, of_signals: bool) -> str:
-    """The one that is named, if it suits the kind of target; else the usual one."""
-    suitable = [key for key, metric in METRICS.items() if metric.of_signals == of_signals]
-    if name is not None and name not in METRICS:
-        raise unknown("metric", name, suitable)
-    require(
-        name is None or name in suitable,
-        f"'{name}' is no score of {'a signal' if of_signals else 'classes'}. Choose from: {', '.join(suitable)}.",
-    )
-    return name or suitable[0]
 
 
 @dataclass(frozen=True)
@@ -91,7 +80,7 @@ class Scored:
         return np.bincount(self.labels * classes + self.predicted, minlength=classes**2).reshape(classes, classes)
 
 
-def subject_scores(scored: Scored, rest: int | None, step_ms: float) -> dict[str, Any]:
+def subject_scores(scored: Scored, rest: int | None, step_ms: float) -> Scores:
     confusion = scored.confusion()
     hits, true = confusion.diagonal(), confusion.sum(1)
     return {

@@ -1,59 +1,103 @@
-"""Scores of predicted signals, in the targets' own units, beside those of predicting the training mean."""
+"""Signals, such as a joint's angle: their values at each window's last sample."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
+import torch
+from torch import Tensor, nn
 
-from emgdl.core.names import natural_order
+from emgdl.core.errors import EmgdlError, require
+from emgdl.core.names import Names, target_columns
+from emgdl.core.recipe import Recipe
+from emgdl.core.recording import Target
+from emgdl.data.truth import values_at
 from emgdl.data.windowset import WindowSet
-from emgdl.tasks.metrics import margin_of_mean, mean_over_subjects
-
-Estimated = tuple[WindowSet, np.ndarray, Sequence[float]]
-"""Some windows, their predictions (windows x targets), and the training mean of the model that made them."""
-
-
-def rmse(predicted: np.ndarray, true: np.ndarray) -> np.ndarray:
-    """Of each column."""
-    return np.sqrt(np.square(predicted - true, dtype=float).mean(0))
+from emgdl.features.transforms.reduction import check_reduction
+from emgdl.models.outputs import NetworkOutputs
+from emgdl.tasks.base import Columns, LevelRecord, Predictions, Predictor, Task
+from emgdl.tasks.decisions import Estimate
+from emgdl.tasks.metrics import Scores
+from emgdl.tasks.regression_scores import regression_scores, rmse
 
 
-def regression_scores(folds: Sequence[Estimated]) -> dict[str, Any]:
-    """Each subject's windows are pooled. Several targets are scored apart, and weigh the same in the mean."""
-    names, pooled = [target.name for target in folds[0][0].dataset.targets], defaultdict(list)
-    for windows, predicted, mean in folds:
-        values = np.stack([windows.target_values, predicted, np.broadcast_to(mean, predicted.shape)]).astype(float)
-        subjects = windows.field("subject")
-        for subject in set(subjects):
-            pooled[subject].append(values[:, subjects == subject])
-    rows = {subject: _subject_scores(np.concatenate(pooled[subject], 1), names) for subject in natural_order(pooled)}
-    errors, worst = [row["rmse"] for row in rows.values()], max(rows, key=lambda subject: rows[subject]["rmse"])
-    means = mean_over_subjects(list(rows.values()))
-    margin = margin_of_mean(errors) if len(errors) > 1 else None
-    return means | {
-        "windows": sum(row["windows"] for row in rows.values()),
-        "rmse_std": None if margin is None else float(np.std(errors, ddof=1)),
-        "rmse_ci95": None if margin is None else [max(0.0, means["rmse"] - margin), means["rmse"] + margin],
-        "worst_subject": {"subject": worst, "rmse": rows[worst]["rmse"]},
-        "subjects": [{"subject": subject, **row} for subject, row in rows.items()],
-    }
+class Regression(Task):
+    """The network learns standardised targets by squared error, and the model gives them in their own units."""
 
+    model_kind, output_name, predicts, fit_method = "regression model", "values", "a signal", "fit_targets"
+    metrics = ("rmse", "mae", "r2", "pearson_r")
+    target_mean: Tensor
+    target_spread: Tensor
 
-def _subject_scores(values: np.ndarray, names: list[str]) -> dict[str, Any]:
-    targets = {
-        name: _scores(predicted, true) | {"training_mean": _scores(mean, true) | {"pearson_r": None}}
-        for name, (true, predicted, mean) in zip(names, values.transpose(2, 0, 1), strict=True)
-    }
-    return {"windows": values.shape[1], **mean_over_subjects(list(targets.values())), "targets": targets}
+    def __init__(self, classes: Sequence[str], targets: Sequence[Target]) -> None:
+        super().__init__([], targets)
+        self.register_buffer("target_mean", torch.zeros(len(targets)))
+        self.register_buffer("target_spread", torch.ones(len(targets)))
 
+    def recipe_for(self, recipe: Recipe) -> Recipe:
+        """The atlas, calibration and the coding of the outputs are about classes."""
+        check_reduction(recipe.reduction, for_signal=True)
+        linear = {"outputs": "classes"} if recipe.model.get("outputs") in ("index", "sigmoid") else {}
+        return replace(recipe, model=recipe.model | linear, atlas=None, unlabelled={}, labelled={})
 
-def _scores(predicted: np.ndarray, true: np.ndarray) -> dict[str, Any]:
-    """R squared needs a target that moves, and Pearson's r a prediction that does too."""
-    error, moves = float(rmse(predicted, true)), np.ptp(true) > 0
-    return {
-        "rmse": error,
-        "mae": float(np.abs(predicted - true).mean()),
-        "r2": float(1 - error**2 / true.var()) if moves else None,
-        "pearson_r": float(np.corrcoef(predicted, true)[0, 1]) if moves and np.ptp(predicted) > 0 else None,
-    }
+    def fit(self, y: np.ndarray) -> None:
+        spread = y.std(0, dtype=np.float64)
+        self.target_mean.copy_(torch.from_numpy(y.mean(0, dtype=np.float64)))
+        self.target_spread.copy_(torch.from_numpy(np.where(spread > 0, spread, 1.0)))
+
+    def encode(self, y: np.ndarray) -> np.ndarray:
+        return (y - self.target_mean.cpu().numpy()) / self.target_spread.cpu().numpy()
+
+    def outputs_of(self, network: nn.Module, x: Tensor) -> Tensor:
+        return NetworkOutputs(network)(x)
+
+    def loss(self, outputs: Tensor, y: Tensor, smoothing: float = 0.0) -> Tensor:
+        return (outputs - y).square().mean(1).mean()
+
+    def truth_at(self, truth: str | np.ndarray, shares: np.ndarray) -> np.ndarray:
+        return values_at(np.asarray(truth), shares)
+
+    def decode(self, scores: Tensor) -> Tensor:
+        return self.target_mean + self.in_units(scores)
+
+    def in_units(self, spreads: Tensor) -> Tensor:
+        return self.target_spread * spreads
+
+    def keep_classes(self, selection: Names) -> None:
+        raise EmgdlError("This model predicts a signal, and has no classes. Leave out --classes.")
+
+    def in_words(self, network: nn.Module, outputs: Tensor) -> list[str]:
+        return [
+            ", ".join(f"{name} is about {value:.3g}" for name, value in zip(self.names, row, strict=True))
+            for row in self.decode(outputs).tolist()
+        ]
+
+    def columns(self, outputs: np.ndarray) -> Columns:
+        return dict(zip(target_columns("predicted", self.names), outputs.T, strict=True))
+
+    def check_rejection(self) -> None:
+        raise EmgdlError("This model predicts a signal, with no confidence. Leave out --reject.")
+
+    def check_calibration(self, recipe: Recipe, level: str) -> None:
+        require(
+            bool(getattr(recipe, level)),
+            "Calibration is for classes, and this model predicts a signal. To fit it to a person, go on training it "
+            "on their recordings: emgdl train --from MODEL.",
+        )
+
+    def decide(self, start_s: float, recent: np.ndarray, reject: float) -> Estimate:
+        return Estimate(start_s, dict(zip(self.names, recent.mean(0).tolist(), strict=True)))
+
+    @property
+    def training_mean(self) -> list[float]:
+        return self.target_mean.tolist()
+
+    def fold_scores(self, outputs: np.ndarray, test: WindowSet, predict: Predictor, seed: int) -> list[LevelRecord]:
+        return [{"rmse": float(rmse(predicted, test.truth).mean())} for predicted in outputs]
+
+    def scores(self, folds: Sequence[Predictions]) -> Scores:
+        return regression_scores(folds)
+
+    def scored_columns(self, predictions: Predictions) -> Columns:
+        true = zip(target_columns("label", self.names), predictions.windows.truth.T, strict=True)
+        return dict(true) | self.columns(predictions.outputs)

@@ -13,7 +13,6 @@ from emgdl.core.options import PositiveInt
 from emgdl.core.registry import ComponentConfig
 from emgdl.data.windowset import WindowSet
 from emgdl.models.custom import is_custom
-from emgdl.models.outputs import NetworkOutputs
 from emgdl.models.registry import MODELS, build_network
 from emgdl.pipeline.model import EMGModel
 from emgdl.training.setup import Curves, SelfFitting, TrainingSetup
@@ -42,7 +41,7 @@ class CrossValidated(SelfFitting):
 
     def fit(self, setup: TrainingSetup) -> Curves:
         model, candidates = setup.model, self._candidates(setup.model)
-        if splits := _splits(setup.train, self.folds):
+        if splits := _splits(setup.train, model.task.strata(setup.train), self.folds):
             x, y = map(torch.cat, zip(*setup.scaled_batches(setup.train), strict=True))
             chosen = min(candidates, key=lambda part: _loss(model, part, x, y, setup.train, splits))
             model.recipe, model.network = replace(model.recipe, model=chosen), _network(model, chosen)
@@ -55,11 +54,11 @@ class CrossValidated(SelfFitting):
         return [MODELS.resolve(model.recipe.model | options, "training.choices") for options in combinations]
 
 
-def _splits(train: WindowSet, folds: int) -> list[Split]:
+def _splits(train: WindowSet, labels: np.ndarray, folds: int) -> list[Split]:
     """Of whole subjects, or where there is only one, of whole recordings. Each trains on every class."""
     from sklearn.model_selection import StratifiedGroupKFold
 
-    labels, subjects = train.labels * (not train.dataset.targets), train.groups("subject")
+    subjects = train.groups("subject")
     groups = subjects if subjects.any() else train.recordings
     if (count := min(folds, len(set(groups)), *np.unique(labels, return_counts=True)[1])) < 2:
         return []
@@ -68,26 +67,14 @@ def _splits(train: WindowSet, folds: int) -> list[Split]:
 
 
 def _network(model: EMGModel, part: ComponentConfig) -> nn.Module:
-    return build_network(part, model.inputs.shape, len(model.targets or model.trained_classes), model.inputs.electrodes)
+    return build_network(part, model.inputs.shape, len(model.task.trained_names), model.inputs.electrodes)
 
 
 def _loss(model: EMGModel, part: ComponentConfig, x: Tensor, y: Tensor, train: WindowSet, splits: list[Split]) -> float:
-    import pandas as pd
-
-    if model.targets:
-        errors = []
-        for known, held in splits:
-            network = _network(model, part)
-            network.fit_targets([(x[known], y[known])])  # type: ignore[operator]
-            with torch.no_grad():
-                errors.append((NetworkOutputs(network.eval())(x[held]) - y[held]).square())
-        return float(torch.cat(errors).mean())
-    labels, held_out = y, []
+    outputs, task = [], model.task
     for known, held in splits:
-        network = _network(model, part)
-        network.fit([(x[known], labels[known])])  # type: ignore[operator]
+        task.fit_network(network := _network(model, part), [(x[known], y[known])])
         with torch.no_grad():
-            right = network.eval()(x[held]).softmax(1).gather(1, labels[held, None])[:, 0].numpy()
-        held_out.append(pd.Series(right, [train.labels[held], train.recordings[held]]))
-    by_recording = pd.concat(held_out).groupby(level=[0, 1]).mean()
-    return -float(np.log(by_recording + 1e-9).groupby(level=0).mean().mean())
+            outputs.append(task.outputs_of(network.eval(), x[held]))
+    held = np.concatenate([held for _, held in splits])
+    return task.held_out_loss(torch.cat(outputs), y[held], train.recordings[held])

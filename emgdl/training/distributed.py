@@ -111,7 +111,8 @@ class _Share(lightning.Callback):
     """Gives each process its part of the batches, and random numbers of its own that a checkpoint need not keep."""
 
     def __init__(self, fit: Fit, seed: int) -> None:
-        self._batches, self._seed = fit.train, seed
+        assert fit.data is not None and fit.data.sampler is not None
+        self._batches, self._seed = fit.data.sampler, seed
 
     def on_train_epoch_start(self, trainer: lightning.Trainer, module: lightning.LightningModule) -> None:
         self._batches.rank, self._batches.processes = trainer.global_rank, trainer.world_size

@@ -7,7 +7,6 @@ from typing import Any
 
 import torch
 
-from emgdl.adaptation.atlas.estimation import fit_atlas
 from emgdl.core.errors import warn
 from emgdl.core.recipe import Recipe
 from emgdl.core.registry import Registry
@@ -17,8 +16,8 @@ from emgdl.data.splits.folds import Fold
 from emgdl.data.windowset import WindowSet
 from emgdl.models.custom import find_network, is_custom
 from emgdl.pipeline.intake import amplitudes, remember
-from emgdl.pipeline.model import EMGModel, Origin, descriptor_of
-from emgdl.pipeline.regressor import Regressor, for_targets
+from emgdl.pipeline.model import EMGModel, Origin
+from emgdl.tasks.choice import task_for
 from emgdl.training.setup import Curves, SelfFitting, TrainingSetup, check_gradients, stratified_sample
 from emgdl.training.transfer import inherit
 
@@ -51,11 +50,8 @@ def new_model(recipe: Recipe, dataset: Dataset, seed: int) -> EMGModel:
     origin = Origin({}, dataset.channel_names, reader, seed, notes=dataset.notes)
     with seeded(seed):
         network = find_network(recipe.model["name"]) if is_custom(recipe.model) else None
-        shape = dataset.source_rate, dataset.window
-        if dataset.targets:
-            model: EMGModel = Regressor(for_targets(recipe), *shape, dataset.targets, origin, network)
-        else:
-            model = EMGModel(recipe, *shape, dataset.classes, origin, network)
+        task = task_for(dataset)
+        model = EMGModel(task.recipe_for(recipe), dataset.source_rate, dataset.window, task, origin, network)
     if not isinstance(trainer := TRAINERS.build(recipe.training), SelfFitting):
         check_gradients(model)
     trainer.check(model)
@@ -78,13 +74,12 @@ def fit_model(
     model, cache = new_model(recipe, everything.dataset, seed), caches[recipe.representation]
     model.origin.data = _described(train)
     model.inputs.fit(cache.sampler(train))
-    if isinstance(model, Regressor):
-        model.fit_scale(train.target_values)
+    model.task.fit(train.truth)
     if parent is not None:
         inherit(model, parent, fits_anew=isinstance(TRAINERS.build(recipe.training), SelfFitting))
     remember(model, (entry.digest for entry in (*fold.train, *fold.validation)))
-    if model.atlas is not None:
-        fit_atlas(model.atlas, caches[descriptor_of(recipe)], train, None if parent is None else parent.atlas)
+    for name, adapter in model.population_adapters.items():
+        adapter.fit_population(caches, train, None if parent is None else parent.population_adapters.get(name))
     if recipe.max_windows is not None and len(train) > recipe.max_windows:
         warn(
             f"The network trains on a stratified sample of {recipe.max_windows:,} windows; --max_windows=null uses all."

@@ -1,16 +1,14 @@
 """Training by gradient descent, through Lightning."""
 
 import math
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-import torch
-from torch import Tensor
 
 from emgdl.core.errors import warn
 from emgdl.core.options import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, UnitInterval
+from emgdl.data.batches import RandomBatches
 from emgdl.features.transforms.augmentations import AUGMENTATIONS
 from emgdl.models.head import head_of
 from emgdl.pipeline.model import EMGModel
@@ -18,8 +16,6 @@ from emgdl.training.invariance import INVARIANCES
 from emgdl.training.setup import Curves, TrainingSetup
 
 _EPOCHS = 20
-_VALIDATION_WINDOWS = 4096
-_DOMAINS_PER_BATCH = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,11 +50,13 @@ class Gradient:
         AUGMENTATIONS.build_all(model.recipe.augmentation, model.representation, 1.0)
 
     def fit(self, setup: TrainingSetup) -> Curves:
+        from emgdl.data.datamodule import EMGDataModule
         from emgdl.training.launch import run_trainer
-        from emgdl.training.module import Classification, Regression, Schedule
+        from emgdl.training.module import Schedule, TaskModule
         from emgdl.training.trainer import Hardware
 
-        model, domains = setup.model, setup.domains
+        domain: Literal["subject", "session"] = "subject" if setup.train.groups("subject").any() else "session"
+        model, domains = setup.model, setup.train.groups(domain)
         augmentations = AUGMENTATIONS.build_all(model.recipe.augmentation, model.representation, setup.train.donnings)
         invariances = []
         if model.recipe.invariance and domains.any():
@@ -78,63 +76,13 @@ class Gradient:
             self.clip_norm,
         )
         hardware = Hardware(self.accelerator, self.devices, self.num_nodes, self.strategy, self.precision)
-        module = (Regression if model.targets else Classification)(model, schedule, augmentations, invariances)
-        fetch = setup.cache.windows if len(module.on_signal) else setup.cache.__getitem__
-        batches = RandomBatches(
-            lambda at: fetch(setup.train.rows[at]),
-            setup.answers(setup.train),
+        module = TaskModule(model, schedule, augmentations, invariances, domain=domain)
+        sampler = RandomBatches(
             domains if invariances else np.zeros_like(domains),
             self.batch_size,
             math.ceil(self.steps / _EPOCHS),
             np.random.default_rng(setup.seed),
         )
-        run_trainer(module, _EPOCHS, hardware, batches, self._validation(setup), self.steps)
+        data = EMGDataModule.of(setup.parts(len(module.on_signal) > 0), self.batch_size, sampler)
+        run_trainer(module, _EPOCHS, hardware, data, self.steps)
         return module.curves
-
-    def _validation(self, setup: TrainingSetup) -> torch.utils.data.DataLoader | None:
-        windows = setup.validation.thinned(_VALIDATION_WINDOWS)
-        if not len(windows):
-            return None
-        labels = torch.from_numpy(setup.answers(windows))
-        return torch.utils.data.DataLoader(
-            range(len(windows)),  # type: ignore[arg-type]
-            self.batch_size,
-            collate_fn=lambda at: (setup.cache[windows.rows[at]], labels[at]),
-        )
-
-
-@dataclass
-class RandomBatches:
-    """`count` batches per pass, drawn with replacement. A batch comes from a few domains, so that each shows in it.
-
-    Several processes draw the same batch, and each takes its own part: the batch's size is that of them all.
-    """
-
-    fetch: Callable[[np.ndarray], Tensor]
-    labels: np.ndarray
-    domains: np.ndarray
-    size: int
-    count: int
-    rng: np.random.Generator
-    rank: int = 0
-    processes: int = 1
-
-    def __post_init__(self) -> None:
-        self._members = [np.flatnonzero(self.domains == domain) for domain in np.unique(self.domains)]
-
-    def __len__(self) -> int:
-        return self.count
-
-    def state_dict(self) -> dict[str, Any]:
-        return dict(self.rng.bit_generator.state)
-
-    def load_state_dict(self, state: dict[str, Any]) -> None:
-        self.rng.bit_generator.state = state
-
-    def __iter__(self) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
-        for _ in range(self.count):
-            chosen = self.rng.permutation(len(self._members))[:_DOMAINS_PER_BATCH]
-            share = max(2 * self.processes, self.size // len(chosen))
-            at = np.concatenate([self.rng.choice(self._members[domain], share) for domain in chosen])
-            at = at[self.rank :: self.processes]
-            yield self.fetch(at), torch.from_numpy(self.labels[at]), torch.from_numpy(self.domains[at])

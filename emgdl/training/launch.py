@@ -10,6 +10,7 @@ from lightning.pytorch.strategies import ParallelStrategy, StrategyRegistry
 from torch import nn
 
 from emgdl.core.errors import unknown
+from emgdl.data.datamodule import EMGDataModule
 from emgdl.training.context import Watcher, current_fit_context
 from emgdl.training.distributed import fit_in_processes
 from emgdl.training.trainer import Fit, Hardware, quiet_lightning
@@ -19,21 +20,20 @@ def run_trainer(
     module: lightning.LightningModule,
     epochs: int,
     accelerator: str | Hardware,
-    train: Any,
-    validation: Any = None,
+    data: EMGDataModule | None,
     steps: int = -1,
 ) -> None:
     """Trains `module` in place, on one device unless `accelerator` is a `Hardware` that asks for more.
 
-    The rows of its `curves`, if it has any, go to the watcher of `fit_context`. It is checkpointed if `train` has a
-    `state_dict`, without which it could not go on with the same batches.
+    The rows of its `curves`, if it has any, go to the watcher of `fit_context`. A module that reads its own
+    data gets no `data`; it has one step in each epoch, and is not checkpointed.
     """
     context = current_fit_context()
-    checkpoint = context.checkpoint if hasattr(train, "state_dict") else None
+    checkpoint = context.checkpoint if data is not None else None
     hardware = Hardware(accelerator) if isinstance(accelerator, str) else accelerator
     # Lightning would turn the whole model into doubles, and a saved one is in single precision.
     trained = copy.deepcopy(module) if str(hardware.precision).startswith("64") else module
-    fit = Fit(trained, hardware, epochs, steps, train, validation, checkpoint)
+    fit = Fit(trained, hardware, epochs, steps, data, checkpoint)
     try:
         with quiet_lightning():
             # Not the environment that Lightning would detect: a fold starts as one process, even inside a Slurm job.

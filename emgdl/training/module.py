@@ -1,22 +1,22 @@
-"""The LightningModules that train a model's network by gradient descent."""
+"""The LightningModule that trains a model's network by gradient descent."""
 
 import copy
 import math
 from collections.abc import Sequence
-from contextlib import nullcontext
-from dataclasses import dataclass
-from typing import Any
+from contextlib import ExitStack, nullcontext
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
 
 import lightning
 import torch
 from torch import Tensor, nn
 
+from emgdl.core.batch import Batch
 from emgdl.core.errors import EmgdlError
 from emgdl.features.transforms.augmentations import Augmentation
 from emgdl.models.head import head_of, inputs_of
-from emgdl.models.outputs import NetworkOutputs
 from emgdl.pipeline.model import EMGModel
-from emgdl.training.setup import Curves
+from emgdl.training.setup import Curves, curve_row
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,13 @@ class Schedule:
     clip_norm: float | None = None
 
 
-class Classification(lightning.LightningModule):
-    """Training batches are (x, labels, domains). x is a representation, or windows if an augmentation needs those."""
+class TaskModule(lightning.LightningModule):
+    """Trains on `Batch`es whose x is a representation; in training it is the windows, if an augmentation needs those.
+
+    The `invariances` work against the batch's `domain`. `absent` classes are those that the data lacks.
+    """
+
+    absent: Tensor
 
     def __init__(
         self,
@@ -42,42 +47,54 @@ class Classification(lightning.LightningModule):
         augmentations: Sequence[Augmentation] = (),
         invariances: Sequence[nn.Module] = (),
         absent: Sequence[int] = (),
+        domain: Literal["subject", "session"] = "subject",
     ) -> None:
         super().__init__()
-        self.model, self.schedule, self.absent = model, schedule, list(absent)
+        self.save_hyperparameters(asdict(schedule))
+        self.model, self.schedule, self.domain = model, schedule, domain
         self.on_signal = nn.Sequential(*(change for change in augmentations if change.on_signal))
         self.on_representation = nn.Sequential(*(change for change in augmentations if not change.on_signal))
         self.invariances = nn.ModuleList(invariances)
+        self.register_buffer("absent", torch.tensor(list(absent), dtype=torch.long), persistent=False)
+        self.metrics: Any = nn.ModuleDict(
+            {f"{stage}_metrics": nn.ModuleDict(model.task.training_metrics()) for stage in ("train", "val", "test")}
+        )
         # In a list, or the layer would count as this module's a second time.
         self._head = [head_of(model.network, model.inputs.shape)] if invariances else []
         self.curves: Curves = []
         self.steps_done = 0
-        self._recent: list[Tensor] = []
-        self._validated: list[Tensor] = []
         self._best: tuple[float, int, dict[str, Any]] | None = None
 
-    def training_step(self, batch: tuple[Tensor, Tensor, Tensor], index: int) -> Tensor:
-        x, labels, domains = batch
-        logits, hidden, targets = self._mixed_pass(self._network_input(x, augmented=True), labels)
-        loss = self._losses(logits, targets, self.schedule.label_smoothing).mean()
-        self._recent.append(torch.cat([loss.detach()[None], self._hits(logits, labels).mean(0)]))
+    def forward(self, x: Tensor) -> Tensor:
+        return self.model.task.outputs_of(self.model.network, self._network_input(x, augmented=False))
+
+    def training_step(self, batch: Batch, index: int) -> Tensor:
+        outputs, hidden, targets = self._mixed_pass(self._network_input(batch["x"], augmented=True), batch["y"])
+        loss = self.model.task.loss(outputs, targets, self.schedule.label_smoothing)
+        self._log("train", loss, outputs, batch["y"])
         for penalty in self.invariances:
-            loss = loss + penalty(hidden[0], domains, self.steps_done / self.schedule.steps)
+            loss = loss + penalty(hidden[0], batch[self.domain], self.steps_done / self.schedule.steps)
         self.steps_done += 1
         return loss
 
-    def _wanted(self, labels: Tensor) -> Tensor:
-        return nn.functional.one_hot(labels, len(self.model.trained_classes))
+    def validation_step(self, batch: Batch, index: int) -> None:
+        outputs = self(batch["x"])
+        self._log("val", self.model.task.loss(outputs, batch["y"]), outputs, batch["y"])
 
-    def _outputs(self, x: Tensor) -> Tensor:
-        return self.model.network(x)
+    def test_step(self, batch: Batch, index: int) -> None:
+        outputs = self(batch["x"])
+        self._log("test", self.model.task.loss(outputs, batch["y"]), outputs, batch["y"])
 
-    def _losses(self, outputs: Tensor, wanted: Tensor, smoothing: float = 0.0) -> Tensor:
-        return nn.functional.cross_entropy(outputs, wanted, reduction="none", label_smoothing=smoothing)
+    def predict_step(self, batch: Batch, index: int) -> Tensor:
+        task = self.model.task
+        return task.decode(task.scores_of(self.model.network, self._network_input(batch["x"], augmented=False)))
 
-    def _hits(self, outputs: Tensor, labels: Tensor) -> Tensor:
-        """Batch x 1, or batch x 0 where nothing is right or wrong."""
-        return (outputs.argmax(1) == labels).float()[:, None]
+    def _log(self, stage: str, loss: Tensor, outputs: Tensor, y: Tensor) -> None:
+        # Every process gets the mean of them all, so that they stop together.
+        self.log(f"{stage}_loss", loss.float(), on_step=False, on_epoch=True, batch_size=len(y), sync_dist=True)
+        for name, metric in self.metrics[f"{stage}_metrics"].items():
+            metric.update(outputs.detach(), y)
+            self.log(f"{stage}_{name}", metric, on_step=False, on_epoch=True, batch_size=len(y))
 
     def _network_input(self, x: Tensor, augmented: bool) -> Tensor:
         # Mixed precision is for the network: spectra and covariances need all of their digits.
@@ -89,40 +106,28 @@ class Classification(lightning.LightningModule):
 
     def _mixed_pass(self, x: Tensor, labels: Tensor) -> tuple[Tensor, list[Tensor], Tensor]:
         """Logits, the head's input if a penalty needs it, and the targets, after blending pairs of windows."""
-        targets = self._wanted(labels).to(x.dtype)
+        targets = self.model.task.blendable(labels).to(x.dtype)
         if self.schedule.mixup:
             shares = torch.distributions.Beta(self.schedule.mixup, self.schedule.mixup).sample((len(x),)).to(x)
             # The smaller share goes to the partner, so each window keeps its label and domain in the main.
             shares = torch.minimum(shares, 1 - shares)
             x = torch.lerp(x, x.roll(1, 0), shares.view(-1, *[1] * (x.ndim - 1)))
             targets = torch.lerp(targets, targets.roll(1, 0), shares[:, None])
-        if len(self.invariances):
-            with inputs_of(self._head[0]) as hidden:
-                logits = self._outputs(x)
-        else:
-            logits, hidden = self._outputs(x), []
-        if self.absent:
+        with ExitStack() as stack:
+            hidden = stack.enter_context(inputs_of(self._head[0])) if self._head else []
+            outputs = self.model.task.outputs_of(self.model.network, x)
+        if len(self.absent):
             # Classes that the data lacks are left out of the contest, or they would be trained away.
-            logits = logits.index_fill(1, torch.tensor(self.absent, device=x.device), -1e4)
-        return logits, hidden, targets
-
-    def validation_step(self, batch: tuple[Tensor, Tensor], index: int) -> None:
-        x, labels = batch
-        logits = self._outputs(self._network_input(x, augmented=False))
-        self._validated.append(torch.cat([self._losses(logits, labels)[:, None], self._hits(logits, labels)], 1))
+            outputs = outputs.index_fill(1, self.absent, -1e4)
+        return outputs, hidden, targets
 
     def on_train_epoch_end(self) -> None:
-        means = self.trainer.strategy.reduce(torch.stack(self._recent).mean(0), reduce_op="mean").tolist()
-        if not math.isfinite(means[0]):
+        row = curve_row(self.steps_done, self.trainer.callback_metrics)
+        if not math.isfinite(row["loss"]):
             raise EmgdlError(f"Training diverged by step {self.steps_done}. Lower the recipe's learning_rate.")
-        row = {"step": self.steps_done, **dict(zip(("loss", "accuracy"), means, strict=False))}
-        if self._validated:
-            # Every process validates on every window, and all take the first one's word, so that they stop together.
-            scores = self.trainer.strategy.broadcast(torch.cat(self._validated).mean(0).tolist())
-            row.update(zip(("validation_loss", "validation_accuracy"), scores, strict=False))
+        if "validation_loss" in row:
             self._watch(row["validation_loss"])
         self.curves.append(row)
-        self._recent, self._validated = [], []
 
     def _watch(self, loss: float) -> None:
         if self.schedule.patience is None:
@@ -153,19 +158,3 @@ class Classification(lightning.LightningModule):
         optimizer = torch.optim.AdamW(self.parameters(), rate, weight_decay=self.schedule.weight_decay, fused=fused)
         cycle = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, total_steps=max(steps, 20), pct_start=0.15)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": cycle, "interval": "step"}}
-
-
-class Regression(Classification):
-    """The same by squared error, with standardised targets (batch x targets) in place of labels."""
-
-    def _wanted(self, labels: Tensor) -> Tensor:
-        return labels
-
-    def _outputs(self, x: Tensor) -> Tensor:
-        return NetworkOutputs(self.model.network)(x)
-
-    def _losses(self, outputs: Tensor, wanted: Tensor, smoothing: float = 0.0) -> Tensor:
-        return (outputs - wanted).square().mean(1)
-
-    def _hits(self, outputs: Tensor, labels: Tensor) -> Tensor:
-        return outputs.detach()[:, :0]

@@ -1,6 +1,6 @@
 """What a trainer is given."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,14 +8,23 @@ import torch
 from torch import Tensor
 
 from emgdl.core.errors import require
+from emgdl.data.batches import WindowData, numbered_groups
 from emgdl.data.feature_cache import FeatureCache
+from emgdl.data.splits.folds import PARTS
 from emgdl.data.windowset import WindowSet
 from emgdl.models.outputs import weight_count
 from emgdl.pipeline.model import EMGModel
-from emgdl.pipeline.regressor import Regressor
 
+_VALIDATION_WINDOWS = 4096
 Curves = list[dict[str, float]]
 """One row per epoch of training: `step`, `loss`, `accuracy` of classes, and `validation_...` if there is any."""
+_CURVES = {"train_loss": "loss", "train_accuracy": "accuracy"}
+_CURVES |= {"val_loss": "validation_loss", "val_accuracy": "validation_accuracy"}
+
+
+def curve_row(step: int, logged: Mapping[str, Tensor]) -> dict[str, float]:
+    """From what a LightningModule has logged."""
+    return {"step": step} | {column: float(logged[name]) for name, column in _CURVES.items() if name in logged}
 
 
 @dataclass(frozen=True)
@@ -30,7 +39,7 @@ class TrainingSetup:
 
     def answers(self, windows: WindowSet) -> np.ndarray:
         """What the network is to learn: each window's class, or its standardised targets."""
-        return self.model.scaled(windows.target_values) if isinstance(self.model, Regressor) else windows.labels
+        return self.model.task.encode(windows.truth)
 
     def scaled_batches(self, windows: WindowSet) -> Iterator[tuple[Tensor, Tensor]]:
         labels, done = torch.from_numpy(self.answers(windows)), 0
@@ -38,11 +47,14 @@ class TrainingSetup:
             yield self.model.inputs(x), labels[done : done + len(x)]
             done += len(x)
 
-    @property
-    def domains(self) -> np.ndarray:
-        """Per training window: its subject, or with only one, its session."""
-        subjects = self.train.groups("subject")
-        return subjects if subjects.any() else self.train.groups("session")
+    def parts(self, windows_to_train_on: bool) -> dict[str, WindowData]:
+        """The training and validation parts for an `EMGDataModule`. Their x is the representation, or the windows."""
+        sets = self.train, self.validation.thinned(_VALIDATION_WINDOWS)
+        fetches = self.cache.windows if windows_to_train_on else self.cache.__getitem__, self.cache.__getitem__
+        return {
+            name: WindowData(fetch, windows.rows, self.answers(windows), groups)
+            for name, fetch, windows, groups in zip(PARTS, fetches, sets, numbered_groups(sets), strict=False)
+        }
 
 
 class SelfFitting:
@@ -56,14 +68,14 @@ class SelfFitting:
             f"The model '{model.recipe.model['name']}' has no closed form. Set training.name to 'gradient'.",
         )
         require(
-            not model.targets or hasattr(model.network, "fit_targets"),
+            hasattr(model.network, model.task.fit_method),
             f"The model '{model.recipe.model['name']}' chooses among classes, and cannot predict a signal. Choose "
             "another recipe, such as 'angle', 'lda' or 'forest'.",
         )
         check_unaugmented(model)
 
     def fit(self, setup: TrainingSetup) -> Curves:
-        getattr(setup.model.network, "fit_targets" if setup.model.targets else "fit")(setup.scaled_batches(setup.train))
+        setup.model.task.fit_network(setup.model.network, setup.scaled_batches(setup.train))
         return []
 
 

@@ -15,6 +15,7 @@ from lightning.fabric.plugins.environments import ClusterEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.callbacks import Callback
 
+from emgdl.data.datamodule import EMGDataModule
 from emgdl.training.checkpoint import Resumable
 from emgdl.training.context import MachineError
 
@@ -38,14 +39,13 @@ class Fit:
     hardware: Hardware
     epochs: int
     steps: int
-    train: Any
-    validation: Any
+    data: EMGDataModule | None
     checkpoint: Path | None
 
     def trainer(self, environment: ClusterEnvironment, callbacks: Sequence[Callback] = ()) -> lightning.Trainer:
         epochs, steps = self.epochs, self.steps
         if self.checkpoint is not None:
-            resumable = Resumable(self.checkpoint, self.train)
+            resumable = Resumable(self.checkpoint, self.data)
             epochs, steps = epochs - resumable.epochs, max(-1, steps - resumable.steps)
             callbacks = [resumable, *callbacks]
         hardware: dict[str, Any] = asdict(self.hardware)
@@ -57,7 +57,7 @@ class Fit:
                 callbacks=list(callbacks),
                 max_epochs=epochs,
                 max_steps=steps,
-                limit_val_batches=0 if self.validation is None else None,
+                limit_val_batches=None if self.data is not None and self.data.parts.get("validation") else 0,
                 num_sanity_val_steps=0,
                 # Its padding would count some validation windows twice; training batches are shared out by `rank`.
                 use_distributed_sampler=False,
@@ -76,7 +76,7 @@ class Fit:
     def run(self, trainer: lightning.Trainer) -> None:
         on_interrupt = signal.getsignal(signal.SIGINT)
         try:
-            trainer.fit(self.module.train(), self.train, self.validation)
+            trainer.fit(self.module.train(), self.data or [0])
         except SystemExit:
             # Lightning answers SIGTERM by exiting as if all were well, and Ctrl-C as if we had failed.
             if trainer.received_sigterm:

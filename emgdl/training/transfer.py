@@ -16,7 +16,6 @@ from emgdl.models.head import head_of
 from emgdl.models.outputs import coding_of
 from emgdl.pipeline.intake import check_amplitude, resampling
 from emgdl.pipeline.model import EMGModel
-from emgdl.pipeline.regressor import Regressor
 
 _AMPLITUDE_SAMPLES = 1 << 21
 
@@ -94,9 +93,7 @@ def inherit(model: EMGModel, parent: EMGModel, fits_anew: bool) -> None:
         )
     model.network.load_state_dict(given)
     model.inputs.load_state_dict(parent.inputs.state_dict())
-    if isinstance(model, Regressor) and isinstance(parent, Regressor):
-        model.target_mean.copy_(parent.target_mean)
-        model.target_spread.copy_(parent.target_spread)
+    model.task.load_state_dict(parent.task.state_dict())
 
 
 def _head_for(model: EMGModel, parent: EMGModel) -> dict[str, torch.Tensor]:

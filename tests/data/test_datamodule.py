@@ -67,3 +67,12 @@ def test_it_runs_the_modules_of_extract_and_of_the_model(cohort):
     expected = extract(*preprocess(read_csv(cohort / data.split["test"][0]), 400, steps), "mav,ar")
     np.testing.assert_allclose(next(iter(data.test_dataloader()))[0][:21], expected, rtol=1e-4, atol=1e-5)
     assert EMGDataModule(cohort, "stft", reduction={"name": "pca", "components": 7}, **FOLDER).input_shape == (7,)
+
+
+def test_the_recordings_are_read_in_prepare_data_and_not_before(cohort, tmp_path, monkeypatch):
+    monkeypatch.setenv("EMGDL_CACHE", str(cache := tmp_path / "empty"))
+    data = EMGDataModule(cohort, "mav", **FOLDER)
+    assert not cache.exists()
+    data.prepare_data()
+    assert any(cache.glob("features-*"))
+    assert EMGDataModule(cohort, "mav", **FOLDER).input_shape == (8,)

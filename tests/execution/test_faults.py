@@ -20,7 +20,7 @@ from emgdl.core.files import write_text
 from emgdl.core.processes import thread_limits
 from emgdl.execution.local import run_here
 from emgdl.execution.work import RunLogs, WorkItem
-from emgdl.training.module import Classification
+from emgdl.training.module import TaskModule
 
 RUN = Path("run")
 
@@ -109,7 +109,7 @@ def test_workers_end_with_their_command(cohort, sent, left):
 @pytest.mark.parametrize("damaged", [False, True])
 def test_a_fold_goes_on_from_its_checkpoint_or_starts_over(cohort, monkeypatch, overrides, damaged):
     whole = evaluate(cohort, "whole", overrides, folds=[0])
-    step, steps = Classification.training_step, []
+    step, steps = TaskModule.training_step, []
 
     def counted(self, *arguments):
         steps.append(self.steps_done)
@@ -117,7 +117,7 @@ def test_a_fold_goes_on_from_its_checkpoint_or_starts_over(cohort, monkeypatch, 
             signal.raise_signal(signal.SIGINT)
         return step(self, *arguments)
 
-    monkeypatch.setattr(Classification, "training_step", counted)
+    monkeypatch.setattr(TaskModule, "training_step", counted)
     monkeypatch.setenv("EMGDL_CHECKPOINT_SECONDS", "0")
     with pytest.raises(KeyboardInterrupt):
         evaluate(cohort, RUN, overrides, folds=[0])

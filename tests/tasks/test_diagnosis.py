@@ -11,7 +11,7 @@ from sklearn.metrics import f1_score, roc_auc_score
 from support import FOLDER, PATIENTS, read_csv, write_csv
 
 import emgdl
-from emgdl.tasks.diagnosis import diagnosis_scores
+from emgdl.tasks.diagnosis_scores import diagnosis_scores
 from emgdl.tasks.metrics import Scored
 
 FLAGS = ["--pattern", PATIENTS["pattern"], "--rate", PATIENTS["rate"]]

@@ -16,7 +16,7 @@ from emgdl.data.sources.spec import load_spec
 from emgdl.evaluation.recipes import load_recipe
 from emgdl.features.transforms.augmentations import AUGMENTATIONS
 from emgdl.training.fit import new_model
-from emgdl.training.module import Classification, Schedule
+from emgdl.training.module import Schedule, TaskModule
 
 DDP = {"training.accelerator": "cpu", "training.devices": 2, "training.strategy": "ddp"}
 
@@ -117,12 +117,12 @@ def test_no_tensor_stays_on_the_cpu_in_training_or_prediction(cohort, name):
     recipe = load_recipe(name, {"atlas": None, "augmentation": every})
     model = new_model(recipe, dataset_for(load_spec(cohort, FOLDER), recipe), 0)
     changes = AUGMENTATIONS.build_all(recipe.augmentation, model.representation, 2.0)
-    module = Classification(model, Schedule(10, 0.01, mixup=1.0), changes, absent=[0]).to("meta").train()
+    module = TaskModule(model, Schedule(10, 0.01, mixup=1.0), changes, absent=[0]).to("meta").train()
     windows = torch.empty(4, model.window.channels, model.window.length, device="meta")
     labels = torch.zeros(4, dtype=torch.long, device="meta")
     with OneDevice():
-        loss = module.training_step((windows, labels, labels), 0)
-        module.validation_step((model.representation(windows), labels), 0)
+        loss = module.training_step({"x": windows, "y": labels}, 0)
+        module.validation_step({"x": model.representation(windows), "y": labels}, 0)
         probabilities = model.eval()(windows)
     loss.backward()
     assert loss.is_meta and probabilities.is_meta and probabilities.shape == (4, 6)

@@ -4,7 +4,7 @@ It is a linear mixed model. In the usual pose of the ring, a window of class k i
 the subject's effect, which all classes share; the interaction of subject and class; and the variation within a class.
 """
 
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import torch
 from torch import Tensor
@@ -24,7 +24,7 @@ _SHARPNESS_FOR_ANYONE = 1.8
 
 
 class _Expectation(NamedTuple):
-    """The part of the atlas's work that is the same for every window, so that a stream does it once.
+    """The part of the atlas's work that is the same for every window, and is kept until the atlas changes.
 
     Per pose: `mirrors`, `turns` and log `priors`. The other terms give a whitened point's squared distances to the
     classes, over the tails' degrees of freedom.
@@ -78,7 +78,7 @@ class Atlas(StoredNames):
         super().__init__()
         self.descriptor, self.vote, self.any_pose = descriptor, vote, any_pose
         self.shape, self.electrodes = descriptor.output_shape(), descriptor.window.electrodes
-        self._settled: _Expectation | None = None
+        self._kept: _Expectation | None = None
         self.poses = self.electrodes.poses(0.5)
         size = self.shape[0] * self.shape[1]
         population: dict[str, tuple[int, ...]]
@@ -104,6 +104,7 @@ class Atlas(StoredNames):
         self.whitening.copy_(whitening @ axes)
         self.drifted_variances.copy_(1 + added)
         self.centres.copy_(centres)
+        self._kept = None
 
     def expect_anyone(self) -> None:
         self.expect(
@@ -115,13 +116,26 @@ class Atlas(StoredNames):
 
     def expect_usual_pose(self) -> None:
         self.expected_poses.zero_()[0] = 1
+        self._kept = None
 
     def bounded(self, x: Tensor) -> Tensor:
         return x.clamp(*self.bounds)
 
-    def settle(self) -> None:
-        """For an atlas that will not change or move any more."""
-        self._settled = self._expectation()
+    def _apply(self, *arguments: Any, **options: Any) -> Any:
+        self._kept = None
+        return super()._apply(*arguments, **options)
+
+    def _load_from_state_dict(self, *arguments: Any) -> None:
+        self._kept = None
+        super()._load_from_state_dict(*arguments)
+
+    def _kept_expectation(self) -> _Expectation:
+        if torch.compiler.is_exporting():
+            return self._expectation()
+        if self._kept is None:
+            with torch.inference_mode(False), torch.no_grad():
+                self._kept = self._expectation()
+        return self._kept
 
     def _expectation(self) -> _Expectation:
         # Any point near the classes would do; it only keeps the numbers small. A class that was never seen is far off.
@@ -145,7 +159,7 @@ class Atlas(StoredNames):
         )
 
     def forward(self, x: Tensor) -> Tensor:
-        mirrors, turns, middle, quadratic, linear, constant, priors = self._settled or self._expectation()
+        mirrors, turns, middle, quadratic, linear, constant, priors = self._kept_expectation()
         sides = torch.stack([x, self.descriptor.mirrored(x)]).index_select(0, mirrors)
         points = ((turns @ sides).flatten(2) - middle) @ self.whitening
         distances = (points.square() @ quadratic)[..., None] + (points @ linear).unflatten(2, constant.shape) + constant

@@ -16,6 +16,7 @@ from emgdl.data.entries import Entry, choose_entries, entry_of
 from emgdl.data.sources.labelling import UNLABELLED
 from emgdl.data.sources.source import Found, open_source
 from emgdl.data.sources.spec import DataSpec
+from emgdl.data.truth import truth_of
 
 _SAME_RATE = 0.02
 
@@ -66,6 +67,7 @@ def audit(spec: DataSpec) -> Audit:
     names = [entry.name for entry in entries]
     rates, counts = _by_rate(names, survey.rates), _grouped(names, {n: len(survey.channels[n]) for n in names})
     seconds = {entry.name: entry.samples / survey.rates[entry.name] for entry in entries}
+    predicted = truth_of(survey.targets, [], np.empty(0)).classes_among(classes)
     flaws = {kind: survey.flaws.get(kind, {}) for kind in findings.FLAW_WORDS}
     return {
         "name": spec.name,
@@ -90,7 +92,8 @@ def audit(spec: DataSpec) -> Audit:
             *_differences("numbers of channels", "channels", counts),
             *_copy_messages(copies),
             *findings.flaw_messages(survey.flaws, entries),
-            *([] if survey.targets else [*findings.class_messages(entries, classes), *_unlabelled(entries)]),
+            *findings.class_messages(entries, predicted),
+            *(_unlabelled(entries) if predicted else []),
             *findings.note_messages(source.notes),
         ],
     }

@@ -53,8 +53,8 @@ def make_folds(dataset: Dataset, protocol: str, seed: int, trains: bool = True) 
     if protocol != TRAIN_TEST and (unscored := [subject for subject in subjects if subject not in tested]):
         cause = "nothing of theirs falls into the test part" if chosen.pools else f"'{protocol}' needs {chosen.needs}"
         warn(f"Not scored, because {cause}: {some(unscored, 8)}.")
-    for fold in folds if trains and not dataset.targets else ():
-        if unseen := labels_of(fold.test) - labels_of(fold.train) - labels_of(fold.validation):
+    for fold in folds if trains else ():
+        if unseen := dataset.truth.classes_among(labels_of(fold.test) - labels_of([*fold.train, *fold.validation])):
             warn(f"Fold {fold.name} is scored on classes that it never trains on: {some(sorted(unseen))}.")
     return folds
 
@@ -86,7 +86,7 @@ def _loso(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]:
     for subject, recordings in _subjects(dataset).items():
         others = [entry for entry in dataset.entries if entry.subject != subject]
         sessions = _sessions(dataset, recordings)
-        if len(labels_of(recordings)) == 1 and not dataset.targets:
+        if len(dataset.truth.classes_among(labels_of(recordings))) == 1:
             calibration, test = [], recordings
         elif len(sessions) > 1:
             calibration, test = sessions[0], [entry for session in sessions[1:] for entry in session]

@@ -37,7 +37,7 @@ class LeastSquares(lightning.LightningModule):
         self._best: tuple[float, int, Tensor] | None = None
 
     def run(self, epochs: int, accelerator: str = "auto") -> Curves:
-        run_trainer(self, epochs, accelerator, [0])
+        run_trainer(self, epochs, accelerator, None)
         return self.curves
 
     def configure_optimizers(self) -> None:

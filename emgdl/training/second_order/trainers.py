@@ -14,7 +14,7 @@ from emgdl.core.errors import require, warn
 from emgdl.core.options import PositiveFloat, PositiveInt, UnitInterval
 from emgdl.data.windowset import WindowSet
 from emgdl.models.coding import Coding
-from emgdl.models.outputs import NetworkOutputs, coding_of, weight_count
+from emgdl.models.outputs import NetworkOutputs, weight_count
 from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.posterior import Posterior
 from emgdl.training.second_order import solvers
@@ -60,7 +60,7 @@ class _LeastSquares:
 
         model, validation = setup.model, setup.validation.thinned(_VALIDATION_WINDOWS)
         outputs = NetworkOutputs(model.network)
-        coding = None if model.targets else coding_of(model.network, len(model.trained_classes))
+        coding = model.task.coding(model.network)
         if self.needs_validation and not len(validation):
             warn("There are too few recordings for a validation part, so training does not stop early.")
 

@@ -1,9 +1,25 @@
-"""One class for a whole recording."""
+"""What a model says of one window of a stream, or of a whole recording."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+
+
+class Decision(NamedTuple):
+    """`start_s` is the window's start, in seconds. `predicted` is None if it was rejected."""
+
+    start_s: float
+    predicted: str | None
+    confidence: float
+
+
+class Estimate(NamedTuple):
+    """What a model of signals gives for a decision: by target, its value at the window's last sample."""
+
+    start_s: float
+    values: dict[str, float]
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,10 @@
 """Scores for labels that belong to the subject: verdicts, sensitivity and specificity, and ROC curves."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
-from emgdl.tasks.metrics import Scored, class_means, spread_and_interval
+from emgdl.tasks.metrics import Scored, Scores, class_means, spread_and_interval
 
 
 def across_patients(patients: Mapping[str, Scored]) -> dict[str, float]:
@@ -13,7 +12,7 @@ def across_patients(patients: Mapping[str, Scored]) -> dict[str, float]:
     return class_means(np.sum([patient.confusion() / len(patient.labels) for patient in patients.values()], axis=0))
 
 
-def diagnosis_scores(patients: Mapping[str, Scored], classes: Sequence[str]) -> dict[str, Any]:
+def diagnosis_scores(patients: Mapping[str, Scored], classes: Sequence[str]) -> Scores:
     """`patients` and `recordings` have the same scores, of the verdicts on either. `docs/diagnosis.md` has the keys."""
     labels = np.array([patient.labels[0] for patient in patients.values()])
     recordings = [patient.by_recording().probabilities for patient in patients.values()]
@@ -36,7 +35,7 @@ def diagnosis_scores(patients: Mapping[str, Scored], classes: Sequence[str]) -> 
     }
 
 
-def _scores(opinions: list[np.ndarray], labels: np.ndarray, classes: Sequence[str]) -> dict[str, Any]:
+def _scores(opinions: list[np.ndarray], labels: np.ndarray, classes: Sequence[str]) -> Scores:
     """`opinions` has verdicts x classes for each patient. Every patient weighs the same, however many they have."""
     sizes = np.array([len(patient) for patient in opinions])
     probabilities, truth = np.concatenate(opinions), np.repeat(labels, sizes)
@@ -56,7 +55,7 @@ def _scores(opinions: list[np.ndarray], labels: np.ndarray, classes: Sequence[st
     }
 
 
-def _rate(name: str, shares: np.ndarray) -> dict[str, Any]:
+def _rate(name: str, shares: np.ndarray) -> Scores:
     """The mean of the patients' shares, and its 95 % interval: Clopper and Pearson's for counts, else Student's."""
     from scipy.stats import binomtest
 
@@ -69,7 +68,7 @@ def _rate(name: str, shares: np.ndarray) -> dict[str, Any]:
     return {name: float(shares.mean()), f"{name}_ci95": spread_and_interval(shares.tolist())[1]}
 
 
-def _roc(positive: np.ndarray, probability: np.ndarray, weights: np.ndarray) -> dict[str, Any]:
+def _roc(positive: np.ndarray, probability: np.ndarray, weights: np.ndarray) -> Scores:
     """Of one class against all others; there is none unless both were scored."""
     from sklearn.metrics import auc, roc_curve
 

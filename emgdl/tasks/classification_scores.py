@@ -1,0 +1,71 @@
+"""Scores of predicted classes, per subject and over them."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+
+from emgdl.core.names import natural_order
+from emgdl.data.windowset import WindowSet
+from emgdl.tasks.base import Predictions, Predictor
+from emgdl.tasks.metrics import Scored, Scores, mean_over_subjects, spread_and_interval, subject_scores
+
+SNRS_DB = (20, 10, 5, 0)
+_NOISY_WINDOWS = 800
+_WINDOWS_PER_BATCH = 512
+
+
+def classification_scores(folds: Sequence[Predictions]) -> Scores:
+    dataset, scored, steps = folds[0].windows.dataset, by_subject(folds), defaultdict(list)
+    for fold in folds:
+        for subject in set(fold.windows.field("subject")):
+            steps[subject].append(fold.windows.dataset.window.step_ms)
+    rest = None if dataset.rest is None else dataset.classes.index(dataset.rest)
+    rows = {name: subject_scores(windows, rest, mean_over_subjects(steps[name])) for name, windows in scored.items()}
+    for subject, row in rows.items():
+        noisy = mean_over_subjects([fold.record.get("noise", {}).get(subject) for fold in folds])
+        row["subject_accuracy"] = None
+        row["noise"] = [{"snr_db": snr, "accuracy": value} for snr, value in zip(SNRS_DB, noisy or (), strict=False)]
+    worst = min(rows, key=lambda subject: rows[subject]["accuracy"])
+    spread, interval = spread_and_interval([row["accuracy"] for row in rows.values()])
+    return mean_over_subjects(list(rows.values())) | {
+        "windows": sum(row["windows"] for row in rows.values()),
+        "accuracy_std": spread,
+        "accuracy_ci95": interval,
+        "worst_subject": {"subject": worst, "accuracy": rows[worst]["accuracy"]},
+        "confusion": np.sum([windows.confusion() for windows in scored.values()], axis=0).tolist(),
+        "diagnosis": None,
+        "subjects": [{"subject": subject, **row} for subject, row in rows.items()],
+    }
+
+
+def by_subject(folds: Sequence[Predictions]) -> dict[str, Scored]:
+    recordings = defaultdict(list)
+    for fold in folds:
+        numbers, firsts = np.unique(fold.windows.recordings, return_index=True)
+        parts = (np.split(values, firsts[1:]) for values in (fold.outputs, fold.windows.labels))
+        for number, probabilities, labels in zip(numbers, *parts, strict=True):
+            recordings[fold.windows.dataset.entries[number].subject].append((probabilities, labels))
+    return {subject: Scored.joined(recordings[subject]) for subject in natural_order(recordings)}
+
+
+def under_noise(predict: Predictor, models: int, test: WindowSet, seed: int) -> list[dict[str, list[float]]]:
+    """Per model and subject, the accuracy at each of `SNRS_DB`, on a sample of the windows.
+
+    The noise follows each channel's mean power over all classes; scaled to each window, it would carry the label.
+    """
+    accuracies: list[dict[str, list[float]]] = [{} for _ in range(models)]
+    if test.dataset.window.is_row:
+        return accuracies
+    generator, subjects = torch.Generator().manual_seed(seed), test.field("subject")
+    names = list(dict.fromkeys(subjects))
+    for subject in names:
+        sample = test[subjects == subject].thinned(max(100, _NOISY_WINDOWS // len(names)))
+        windows = torch.from_numpy(sample.cut())
+        noise = windows.var(-1).mean(0).sqrt()[:, None] * torch.randn(windows.shape, generator=generator)
+        for snr_db in SNRS_DB:
+            noisy = (windows + 10 ** (-snr_db / 20) * noise).split(_WINDOWS_PER_BATCH)
+            for found, accuracy in zip(accuracies, (predict(noisy).argmax(-1) == sample.labels).mean(1), strict=True):
+                found.setdefault(subject, []).append(float(accuracy))
+    return accuracies
