@@ -148,7 +148,7 @@ def read_json(path: Path) -> Any:
 
 def unloadable(folder: Path, error: Exception, remedy: str) -> EmgdlError:
     """For a caught error of opening a saved model. One from the code that builds the model is no sign of damage."""
-    readers = ("emgdl.core.files", "emgdl.core.stored_names")
+    readers = ("emgdl.core.files", "emgdl.core.recording", "emgdl.core.stored_names")
     if any(module.startswith("emgdl.") and module not in readers for module in modules_of(error)[1:]):
         return EmgdlError(
             f"The model in {folder} cannot be built from its settings ({cause_of(error)}). If they were edited, undo "

@@ -13,6 +13,7 @@ from wandb_files import records_in
 
 import emgdl
 import emgdl.evaluation.fold_run
+import emgdl.tasks.classification
 from emgdl import EmgdlError
 
 
@@ -36,10 +37,10 @@ def evaluate(cohort, **arguments):
 
 
 def test_a_run_for_each_fold_that_survives_a_failure_and_a_summary(cohort, monkeypatch):
-    noise = emgdl.evaluation.fold_run._under_noise
+    noise = emgdl.tasks.classification.under_noise
     with monkeypatch.context() as patch, pytest.raises(EmgdlError, match="fold-1"):
         patch.setattr(
-            emgdl.evaluation.fold_run, "_under_noise", lambda *a: 1 / 0 if "S2" in a[1].field("subject") else noise(*a)
+            emgdl.tasks.classification, "under_noise", lambda *a: 1 / 0 if "S2" in a[2].field("subject") else noise(*a)
         )
         evaluate(cohort, wandb="lab/emg", calibration="none,labelled:1")
     evaluate(cohort, wandb="lab/emg", calibration="none,labelled:1")

@@ -43,7 +43,7 @@ def test_what_only_tells_the_patients_apart_gets_the_large_penalty(tmp_path):
 
 def test_the_inner_folds_hold_out_each_patient_once(patients):
     windows = WindowSet.of(dataset_of(patients, **PATIENTS, ring=False))
-    subjects, splits = windows.field("subject"), _splits(windows, 3)
+    subjects, splits = windows.field("subject"), _splits(windows, windows.labels, 3)
     assert sorted(np.concatenate([held for _, held in splits])) == list(range(len(windows)))
     assert not any(set(subjects[known]) & set(subjects[held]) for known, held in splits)
 
