@@ -37,6 +37,9 @@ def test_the_pinned_digest_is_that_of_the_recordings(real, name):
         ("electrode-shift", "cross-session", 21, 5, 10, 30),
         ("3dc", "cross-session", 11, 11, 0, 44),
         ("multiday", "cross-session", 1, 11, 11, 88),
+        ("flexemg", "cross-session", 2, 5, 0, 18),
+        ("long-term", "cross-session", 3, 8, 32, 896),
+        ("myo-readings", "cross-session", 12, 8, 0, 160),
         ("fingers", "within-session", 4, 10, 0, 20),
     ],
 )

@@ -129,3 +129,32 @@ def test_ninapro_db6_has_sessions_and_two_empty_columns(tmp_path):
     np.testing.assert_array_equal(dataset.signal_of(dataset.entries[0]), np.delete(emg[0][:500], [8, 9], 1).T)
     (fold,) = make_folds(dataset, "cross-session", 0)
     assert [part[0].session for part in (fold.train, fold.calibration, fold.test)] == sessions
+
+
+def test_flexemg_is_labelled_by_its_schedule(tmp_path):
+    raw = np.random.default_rng(0).integers(9000, 9100, (13_000, 96), np.uint16)
+    settings = {"lsbmV": 0.003, "sequence": np.uint8([3, 1]), "timegest": np.uint16(3000), "timerest": np.uint16(4000)}
+    (folder := tmp_path / "data" / "003-Session1Train").mkdir(parents=True)
+    scipy.io.savemat(folder / "003-007.mat", {"raw": raw, "p": settings})
+    dataset = load_dataset(load_spec("flexemg", {"root": tmp_path}))
+    assert [(entry.name.partition("#")[2], entry.label) for entry in dataset.entries] == [
+        ("1000-3000", "neutral"),
+        ("5000-6000", "wrist_flexion"),
+        ("8000-9000", "hand_close"),
+        ("11000-12000", "neutral"),
+    ]
+    np.testing.assert_allclose(dataset.signal_of(dataset.entries[1]), 0.003 * raw[5000:6000, :64].T, rtol=1e-6)
+    scipy.io.savemat(folder / "003-008.mat", {"raw": raw})
+    with pytest.raises(EmgdlError, match=r"003-008\.mat is no flexemg recording"):
+        load_dataset(load_spec("flexemg", {"root": tmp_path}))
+
+
+def test_long_term_passes_over_the_combined_motions(tmp_path, recwarn):
+    (folder := tmp_path / "data" / "sub4" / "day12").mkdir(parents=True)
+    for motion in (1, 2, 9, 12, 21):
+        np.savetxt(folder / f"D12M{motion}T3.csv", np.random.default_rng(motion).normal(size=(300, 8)), delimiter=",")
+    entries = load_dataset(load_spec("long-term", {"root": tmp_path})).entries
+    assert [(e.subject, e.session, e.repetition, e.label) for e in entries] == [
+        ("4", "12", "3", name) for name in ("neutral", "wrist_flexion")
+    ]
+    assert not recwarn

@@ -17,6 +17,10 @@ _HDF5_AFTER_HEADER = 512
 
 
 def read_matlab(path: Path) -> Table:
+    return table_of(path, matlab_tree(path), "MATLAB", trials_last=True)
+
+
+def matlab_tree(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         header = file.read(_HDF5_AFTER_HEADER + 4)
     if b"\x89HDF" in (header[:4], header[_HDF5_AFTER_HEADER:]):
@@ -31,7 +35,7 @@ def read_matlab(path: Path) -> Table:
         tree = _load(path, with_objects=check_version_5(path))
     else:
         raise damaged(path, "it has no MATLAB header")
-    return table_of(path, tree, "MATLAB", trials_last=True)
+    return tree
 
 
 def _load(path: Path, with_objects: bool) -> dict[str, Any]:

@@ -21,6 +21,7 @@ READERS = Registry(
         "wfdb": "emgdl.io.formats.wfdb:read_wfdb",
         "c3d": "emgdl.io.formats.c3d:read_c3d",
         "xdf": "emgdl.io.formats.xdf:read_xdf",
+        "flexemg": "emgdl.io.formats.flexemg:read_flexemg",
         "binary": "emgdl.io.formats.binary:read_binary",
     },
 )
