@@ -308,7 +308,9 @@ def c3d(folder, x, rate, events=()):
     return folder / "x.c3d"
 
 
-def xdf(folder, x, rate, times=None, events=()):
+def xdf(folder, x, rate, times=None, events=(), second=None):
+    """`second` is the signal and the times of another stream of EMG."""
+
     def chunk(tag, content):
         return b"\x04" + struct.pack("<IH", len(content) + 2, tag) + content
 
@@ -325,13 +327,120 @@ def xdf(folder, x, rate, times=None, events=()):
     streams = stream(1, "EEG", len(x), rate, "float32", samples[::-1] * 2) + stream(
         2, "EMG", len(x), rate, "float32", samples
     )
+    if second is not None:
+        samples = [(at, values.astype("<f4").tobytes()) for values, at in zip(second[0].T, second[1], strict=True)]
+        streams += stream(4, "EMG right", len(second[0]), rate, "float32", samples)
     streams += stream(3, "Markers", 1, 0, "string", marks)
     (folder / "x.xdf").write_bytes(b"XDF:" + chunk(1, b"<info><version>1.0</version></info>") + streams)
     return folder / "x.xdf"
 
 
-TEXT = [csv, emgworks, discover, noraxon_csv, vicon, opensignals, old_openbci, biometrics, labview, arduino]
+def labchart_block(x, rate, titles=None, units="", time=True):
+    titles = titles or names_of(x)
+    header = (
+        f"Interval=\t{1 / rate:.12g} s\nExcelDateTime=\t4.5e+04\t03/15/23 12:00:00.0\nTimeFormat=\tStartOfBlock\n"
+        + "DateFormat=\t\n"
+        + "\t".join(["ChannelTitle=", *titles])
+        + "\n"
+        + "\t".join(["Range=", *["2.000 mV"] * len(x)])
+    )
+    return f"{header}\n{units}{rows(*[seconds(x, rate)] * time, *x, mark=chr(9))}"
+
+
+def labchart(folder, x, rate):
+    return saved(folder / "x.txt", labchart_block(x, rate))
+
+
+def biopac(folder, x, rate):
+    described = "".join(f"{name}\nmV\n" for name in names_of(x))
+    codes, lengths = ("".join(f"{cell}\t" for cell in row) for row in (names_of(x), [x.shape[1]] * len(x)))
+    header = f"trial.acq\n{1000 / rate:.12g} msec/sample\n{len(x)} channels\n{described}{codes.replace('EMG', 'CH')}"
+    return saved(folder / "x.txt", f"{header}\n{lengths}\n{rows(*x, [], mark=chr(9))}")
+
+
+def json_arrays(folder, x, rate):
+    return saved(folder / "x.json", json.dumps({"emg": {"frequency": rate, "data": x.T.tolist()}, "duration": 1}))
+
+
+def json_lines(folder, x, rate):
+    records = ({"time": at, "emg": values} for at, values in zip(seconds(x, rate), x.T.tolist(), strict=True))
+    return saved(folder / "x.jsonl", "\n".join(map(json.dumps, records)))
+
+
+def acqknowledge(folder, x, rate, marks=()):
+    """Of version 3.0, as Biopac's application note 156 lays it out."""
+
+    def padded(length, content):
+        return content.ljust(length, b"\0")
+
+    content = padded(1944, struct.pack("<hiihhhd", 0, 38, 1944, len(x), 0, 0, 1000 / rate))
+    for at, name in enumerate(names_of(x)):
+        fields = (252, at, name.encode(), b"", 0, 0.0, 1.0, b"mV", x.shape[1], 0.5, 0.0, at, 0)
+        content += padded(252, struct.pack("<ih40s4shdd20siddhh", *fields))
+    content += struct.pack("<hh", 4, 0) + struct.pack("<hh", 2, 2) * len(x) + (2 * x.T).astype("<i2").tobytes()
+    items = [struct.pack("<ihhhh", at, 0, 0, 0, len(text)) + text.encode() + b"\0" for at, text in marks]
+    (folder / "x.acq").write_bytes(content + struct.pack("<ii", sum(map(len, items)), len(items)) + b"".join(items))
+    return folder / "x.acq"
+
+
+def spike2(folder, x, rate, keys=(), pause_at=None):
+    """Of version 6, with one tick a sample. After `pause_at` samples, the recording pauses for as many as it has."""
+    count, length = len(x) + 1, x.shape[1]
+    head = struct.pack("<h10s8shhhihhhhhid", 6, b"(C) CED 87", b"", 1, 1, 1, 0, count, 140, 0, 0, 0, length, 1 / rate)
+    spans = [(0, length, 0)] if pause_at is None else [(0, pause_at, 0), (pause_at, length, length)]
+    channels = [
+        (name, 1, [(a + shift, b + shift - 1, b - a, row[a:b].astype("<i2").tobytes()) for a, b, shift in spans])
+        for name, row in zip(names_of(x), x, strict=True)
+    ]
+    marks = b"".join(struct.pack("<ii", at, ord(key)) for at, key in keys)
+    channels.append(("Keyboard", 5, [(keys[0][0], keys[-1][0], len(keys), marks)] if keys else []))
+    table, blocks, start = b"", b"", 512 + 140 * count
+    for number, (name, kind, parts) in enumerate(channels):
+        title = bytes([len(name)]) + name.encode()
+        fields = (
+            0,
+            -1,
+            start + len(blocks),
+            -1,
+            len(parts),
+            0,
+            0,
+            0,
+            0,
+            0,
+            b"\0",
+            length,
+            1,
+            number,
+            title,
+            rate,
+            kind,
+        )
+        table += struct.pack("<hiiihhhhhh72siih10sfBxff6sh", *fields, 6553.6, 0, b"\2mV", 1)
+        for first, last, items, body in parts:
+            following = start + len(blocks) + 20 + len(body)
+            blocks += struct.pack("<iiiihh", -1, following, first, last, number + 1, items) + body
+    (folder / "x.smr").write_bytes(head.ljust(512, b"\0") + table + blocks)
+    return folder / "x.smr"
+
+
+TEXT = [
+    labchart,
+    biopac,
+    json_arrays,
+    json_lines,
+    csv,
+    emgworks,
+    discover,
+    noraxon_csv,
+    vicon,
+    opensignals,
+    old_openbci,
+    biometrics,
+    labview,
+    arduino,
+]
 MATLAB = [matlab_4, matlab_struct, matlab_73_struct, matlab_cells, matlab_73_cells, noraxon_mat]
 SIMULINK = [simulink_struct, simulink_array, time_series, time_series_73]
-BINARY = [xlsx, xls, *MATLAB, *SIMULINK, npy, npz, hdf5, edf, bdf, wfdb, c3d, xdf]
+BINARY = [xlsx, xls, *MATLAB, *SIMULINK, npy, npz, hdf5, edf, bdf, wfdb, c3d, xdf, acqknowledge, spike2]
 EVERY_FORMAT = [*TEXT, *BINARY, bids]

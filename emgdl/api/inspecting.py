@@ -22,7 +22,7 @@ from emgdl.data.sources.spec import DataOptions, load_spec, write_spec
 from emgdl.io.reader import read
 from emgdl.report.inspection import FileSummary
 
-_ABOUT_ONE_FILE = ("rate", "label_column", "target_column", "channels", "layout")
+_ABOUT_ONE_FILE = ("rate", "label_column", "target_column", "channels", "layout", "skip_damaged")
 
 
 def inspect(
@@ -70,11 +70,12 @@ def _audit(data: StrPath, write_yaml: StrPath | None, options: DataOptions) -> A
     if target is not None:
         require(target.suffix.lower() in (".yaml", ".yml"), f"{target} is no YAML file's name. End it in .yaml.")
         require(not target.exists(), f"{target} already exists. Remove it, or choose another name.")
-    spec = load_spec(data, options, accept_proposal=True)
+    doubts: list[str] = []
+    spec = load_spec(data, options, doubts=doubts)
     summary = audit(spec)
     if target is not None:
         write_spec(spec, target)
-    summary["warnings"] = [for_caller(warning) for warning in summary["warnings"]]
+    summary["warnings"] = [for_caller(warning) for warning in (*doubts, *summary["warnings"])]
     return summary
 
 
@@ -106,6 +107,7 @@ def feature_table(
     rate: float | None = None,
     channels: Names | None = None,
     layout: str | None = None,
+    skip_damaged: bool = False,
     window_ms: float = 250.0,
     step_ms: float = 50.0,
     demean: bool = False,
@@ -119,7 +121,7 @@ def feature_table(
     from emgdl.features import columns, extract
 
     target = check_output(out, path)
-    recording = read(path, rate=rate, channels=channels, layout=layout)
+    recording = read(path, rate=rate, channels=channels, layout=layout, skip_damaged=skip_damaged)
     for note in (*recording.warnings, *_faults(recording)):
         warn(f"{path}: {note}.")
     values, starts, rate = [], [], recording.rate

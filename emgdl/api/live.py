@@ -28,6 +28,7 @@ def stream(
     classes: Names | None = None,
     channels: Names | None = None,
     layout: str | None = None,
+    skip_damaged: bool = False,
     votes: int = 1,
     reject: float = 0.0,
     onset: bool | Mapping[str, Any] = False,
@@ -53,7 +54,7 @@ def stream(
             for chunk in lines:
                 yield from live.push(chunk)
         return
-    _, recording = recording_for(model, source, rate, channels, layout)
+    _, recording = recording_for(model, source, rate, channels, layout, skip_damaged)
     for start, stop in recording.segments():
         live = Stream(model, rate=recording.rate, start_s=recording.seconds_at(start), **options)
         for chunk in replayed(recording.signal[:, start:stop], recording.rate, speed):
@@ -68,6 +69,7 @@ def record(
     rate: float | None = None,
     channels: Names | None = None,
     layout: str | None = None,
+    skip_damaged: bool = False,
     ring: bool = False,
     subject: str = "me",
     session: str | None = None,
@@ -92,7 +94,7 @@ def record(
         with _lines(name, baud, None, _columns(channels)) as lines:
             record_session(lines, names, plan, kept)
     else:
-        recording = read(source, rate=rate, channels=channels, layout=layout)
+        recording = read(source, rate=rate, channels=channels, layout=layout, skip_damaged=skip_damaged)
         kept = Session(*place, recording.rate, ring)
         record_session(replayed(recording.signal, recording.rate, speed), names, plan, kept)
     return kept.files

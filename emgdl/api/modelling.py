@@ -32,7 +32,7 @@ from emgdl.tasks.decisions import Verdict
 from emgdl.training.fit import fit_model
 from emgdl.training.transfer import dataset_like
 
-_ABOUT_FILES = ("rate", "classes", "channels", "layout")
+_ABOUT_FILES = ("rate", "classes", "channels", "layout", "skip_damaged")
 
 
 def train(
@@ -102,7 +102,7 @@ def calibrate(
             raise EmgdlError(f"--{unused[0].replace('_', '-')} describes labelled recordings. Give those with --data.")
         if (classes := options.get("classes")) is not None:
             model.keep_classes(classes)
-        reading = (options.get("rate"), options.get("channels"), options.get("layout"))
+        reading = (options.get("rate"), options.get("channels"), options.get("layout"), options.get("skip_damaged"))
         segments = [segment for source in sources for _, segment in segments_for(model, source, *reading)]
         labels = None
     outcome = adapt(model, [model.prepared(segment) for segment in segments], labels)
@@ -123,6 +123,7 @@ def predict(
     classes: Names | None = None,
     channels: Names | None = None,
     layout: str | None = None,
+    skip_damaged: bool = False,
     uncertainty: bool = False,
     plot: StrPath | None = None,
     out: StrPath | None = None,
@@ -141,7 +142,7 @@ def predict(
     if model.window.is_row:
         segments = [(1.0, rows_for(model, signal, channels))]
     else:
-        segments = segments_for(model, signal, rate, channels, layout)
+        segments = segments_for(model, signal, rate, channels, layout, skip_damaged)
     parts = [(at, *model.predict(part)) for at, part in segments]
     starts = np.concatenate([begins_s + values for begins_s, values, _ in parts])
     probabilities = np.concatenate([values for *_, values in parts])

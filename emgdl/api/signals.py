@@ -24,7 +24,12 @@ Signal = StrPath | Recording | np.ndarray
 
 
 def recording_for(
-    model: EMGModel, source: Signal, rate: float | None, channels: Names | None = None, layout: str | None = None
+    model: EMGModel,
+    source: Signal,
+    rate: float | None,
+    channels: Names | None = None,
+    layout: str | None = None,
+    skip_damaged: bool | None = None,
 ) -> tuple[str, Recording]:
     """What to call the signal, and the signal with its channels in the model's order."""
     model.require_signals()
@@ -36,7 +41,7 @@ def recording_for(
         recording = Recording(source, model.rate) if isinstance(source, np.ndarray) else source
         recording = recording if rate is None else replace(recording, rate=rate)
     else:
-        name, recording = str(source), _read_for(model, Path(source).expanduser(), rate, channels, layout)
+        name, recording = str(source), _read_for(model, Path(source).expanduser(), rate, channels, layout, skip_damaged)
         for note in recording.warnings:
             warn(f"{name}: {note}.")
     # --channels gives the order too.
@@ -45,10 +50,15 @@ def recording_for(
 
 
 def segments_for(
-    model: EMGModel, source: Signal, rate: float | None, channels: Names | None = None, layout: str | None = None
+    model: EMGModel,
+    source: Signal,
+    rate: float | None,
+    channels: Names | None = None,
+    layout: str | None = None,
+    skip_damaged: bool | None = None,
 ) -> list[tuple[float, np.ndarray]]:
     """The start in seconds and the samples, at the model's rate, of each unbroken segment that the model can take."""
-    name, recording = recording_for(model, source, rate, channels, layout)
+    name, recording = recording_for(model, source, rate, channels, layout, skip_damaged)
     steps = resampling(model, recording.rate, name)
     window_ms = model.window.window_ms * (1 if steps else model.rate / recording.rate)
     resample = Preprocessing(steps, recording.rate)
@@ -81,11 +91,20 @@ def rows_for(model: EMGModel, source: Signal, channels: Names | None) -> np.ndar
     return rows.T
 
 
-def _read_for(model: EMGModel, path: Path, rate: float | None, channels: Names | None, layout: str | None) -> Recording:
+def _read_for(
+    model: EMGModel,
+    path: Path,
+    rate: float | None,
+    channels: Names | None,
+    layout: str | None,
+    skip_damaged: bool | None,
+) -> Recording:
     """A file of any format. Where it does not speak for itself, it is read as the model's training data was."""
     trained, names = model.origin.reader, model.origin.channel_names
     raw = layout is None and trained["name"] == "binary" and path.is_file() and format_of(path) is None
-    reader = reader_settings(trained | {"columns": None, "target_columns": None} if raw else {}, None, channels, layout)
+    reader = reader_settings(
+        trained | {"columns": None, "target_columns": None} if raw else {}, None, channels, layout, None, skip_damaged
+    )
     hints = {key: trained[key] for key in ("columns", "target_columns") if channels is None and trained.get(key)}
     for keys in (list(hints), *([[key] for key in hints] if len(hints) > 1 else [])) if hints else ():
         # The file may be laid out otherwise, so that the columns of the training data are not there or not EMG.

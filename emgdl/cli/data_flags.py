@@ -7,7 +7,9 @@ from typing import Any
 def add_reading_flags(group: Any) -> None:
     group.add_argument("--rate", type=float, metavar="HZ", help="the sampling rate, if the files do not state it")
     group.add_argument("--channels", metavar="A,B", help="the EMG columns: names, globs, numbers from 1 or ranges")
-    group.add_argument("--layout", metavar="N,TYPE", help="for raw binary: channels, type and header bytes, as 8,int16")
+    layouts = "channels-in-rows, trials-in-rows or classes-in-variables; for raw binary, channels and type, as 8,int16"
+    group.add_argument("--layout", metavar="L", help=layouts)
+    group.add_argument("--skip-damaged", action="store_true", help="leave out garbled lines of text, with a warning")
 
 
 def add_file_flags(group: Any) -> None:

@@ -40,6 +40,7 @@ class Recording:
     `gaps` are the samples that follow a long gap, and `trials` those that begin a further trial.
     `times` gives each sample's time in seconds, if the file has a clock. `format` and `columns` describe the file.
     `target_signal` is targets x time, where the `targets` are signals to predict; NaN marks a value that is missing.
+    `excluded` are the first sample of each span that the file marks as bad, and the first after it.
     """
 
     signal: np.ndarray
@@ -59,6 +60,7 @@ class Recording:
     columns: tuple[ColumnUse, ...] = ()
     targets: tuple[Target, ...] = ()
     target_signal: np.ndarray | None = None
+    excluded: tuple[tuple[int, int], ...] = ()
 
     @property
     def channels(self) -> int:

@@ -19,7 +19,10 @@ class Registry:
 
     def __init__(self, kind: str, entries: Mapping[str, str]) -> None:
         self.kind = kind
-        self._entries = dict(entries)
+        self._entries: dict[str, str | Callable[..., Any]] = dict(entries)
+
+    def add(self, name: str, target: Callable[..., Any]) -> None:
+        self._entries[name] = target
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._entries)
@@ -27,7 +30,9 @@ class Registry:
     def __getitem__(self, name: str) -> Callable[..., Any]:
         if not isinstance(name, str) or name not in self._entries:
             raise unknown(self.kind, name, self)
-        module, attribute = self._entries[name].split(":")
+        if not isinstance(entry := self._entries[name], str):
+            return entry
+        module, attribute = entry.split(":")
         return getattr(importlib.import_module(module), attribute)
 
     def resolve(self, part: Mapping[str, Any], where: str) -> ComponentConfig:

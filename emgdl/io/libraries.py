@@ -1,6 +1,7 @@
 """Calling the formats' libraries, which are optional and have their own ways to fail."""
 
 import importlib
+import logging
 import struct
 import warnings
 import zlib
@@ -58,3 +59,20 @@ def header_number(path: Path, field: bytes | str) -> int:
         return int(field)
     except ValueError:
         raise damaged(path, f"its header has {field!r} where a number belongs") from None
+
+
+@contextmanager
+def logged_errors(name: str) -> Iterator[list[str]]:
+    """Keeps a library's logger quiet, and collects the errors that it logs in place of raising them."""
+    errors: list[str] = []
+
+    def collect(record: logging.LogRecord) -> bool:
+        errors.extend([record.getMessage()] if record.levelno >= logging.ERROR else [])
+        return False
+
+    logger = logging.getLogger(name)
+    logger.addFilter(collect)
+    try:
+        yield errors
+    finally:
+        logger.removeFilter(collect)

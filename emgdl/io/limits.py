@@ -14,6 +14,8 @@ MOST_HEADER_LINES = 2000
 # EMG is noise to a compressor, so a file that swells far beyond this is not a recording.
 MOST_EXPANSION = 200
 _ALWAYS_UNPACKED = 128 << 20
+MEND_LINE = "Correct or remove that line, or leave out all such lines with --skip-damaged."
+IN_ROWS = "If each row is a channel or a trial, give --layout 'channels-in-rows' or --layout 'trials-in-rows'."
 
 
 def check_size(path: Path) -> None:
@@ -36,7 +38,7 @@ def check_columns(path: Path, count: int) -> None:
     require(
         count <= MOST_COLUMNS,
         f"{path} has {count:,} columns or channels, over the limit of {MOST_COLUMNS:,}. "
-        "Save only the EMG, with one row per sample and one column per channel.",
+        f"Save only the EMG, with one row per sample. {IN_ROWS}",
     )
 
 

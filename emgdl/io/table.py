@@ -12,7 +12,8 @@ class Column:
 
     `kind` is the file's own description of it, and `group` the variable, sheet, stream or device that it belongs to.
     `role` is set where the format leaves no doubt. `trials` are the samples that begin a further trial. `fault` says
-    where a word stands among its numbers, which matters only if the column is used.
+    where a word stands among its numbers, which matters only if the column is used. `was_row` says that the file's
+    matrix holds it as a row.
     """
 
     name: str = ""
@@ -24,6 +25,7 @@ class Column:
     role: str | None = None
     trials: tuple[int, ...] = ()
     fault: str | None = None
+    was_row: bool = False
 
     @property
     def numeric(self) -> bool:
@@ -44,6 +46,8 @@ class Table:
 
     `events` are timed by the time column, if there is one, and else from the first sample; `labels` has one per sample.
     With `separate_groups`, two groups of columns are two recordings rather than two parts of one.
+    With `shared_clock`, each group has its own time column, and all of those read one clock.
+    `gaps` are the samples that follow a pause, where the format marks them.
     """
 
     format: str
@@ -54,3 +58,5 @@ class Table:
     labels: np.ndarray | None = None
     notes: list[str] = field(default_factory=list)
     separate_groups: bool = False
+    shared_clock: bool = False
+    gaps: tuple[int, ...] = ()

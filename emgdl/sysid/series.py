@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emgdl.core.errors import EmgdlError, require, warn
+from emgdl.io.limits import MEND_LINE
 from emgdl.io.reader import read
 
 _NOTES_FOR_EMG = ("not taken for EMG", "its channels are in different units")
@@ -51,7 +52,11 @@ def read_series(path: Path, columns: tuple[str, str], rate: float | None, resamp
     try:
         recording = read(path, rate=rate, channels=list(columns))
     except EmgdlError as error:
-        raise EmgdlError(error.args[0].replace("--channels", "--input and --output")) from None
+        raise EmgdlError(
+            error.args[0]
+            .replace("--channels", "--input and --output")
+            .replace(MEND_LINE, "Correct or remove that line.")
+        ) from None
     require(
         recording.channels == 2,
         f"{path}: '{columns[0]}' and '{columns[1]}' are not two columns, but {recording.channels}. "

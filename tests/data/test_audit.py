@@ -10,7 +10,7 @@ from support import FLAGS, FOLDER, PATTERN, dataset_of, emg_like, read_csv, writ
 import emgdl
 from emgdl import EmgdlWarning
 from emgdl.data.audit.quality import channel_flaws
-from emgdl.data.sources.proposal import propose_pattern
+from emgdl.data.sources.proposal import propose_patterns
 
 ORIGINAL, COPY = "a/1/R_1_C_x.csv", "b/1/R_2_C_y.csv"
 
@@ -110,7 +110,7 @@ def test_a_pattern_is_proposed_from_the_names(tmp_path, pattern, subjects, label
             for session, repetition in ("11", "12", "21", "22"):
                 name = pattern.format(subject=subject, label=label, session=session, repetition=repetition)
                 writers.saved(tmp_path / name, "")
-    assert propose_pattern(tmp_path, labelled=False) == pattern
+    assert propose_patterns(tmp_path, labelled=False)[0] == pattern
 
 
 def test_the_proposal_is_shown_and_can_be_saved(tmp_path, cli):

@@ -36,7 +36,8 @@ def note_messages(notes: dict[str, list[str]]) -> list[str]:
     messages = []
     for first, *others in kinds.values():
         alike = [file for note in others for file in notes[note]]
-        messages.append(f"{some(notes[first])}: {first}." + (f" Much the same holds for {some(alike)}." * bool(alike)))
+        told = f"{some(notes[first])}: {first}." if notes[first] else f"{first}."
+        messages.append(told + (f" Much the same holds for {some(alike)}." * bool(alike)))
     return messages
 
 

@@ -4,18 +4,20 @@ import functools
 import re
 from dataclasses import replace
 from fnmatch import fnmatchcase
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path, PurePosixPath
 
 import numpy as np
 import pandas as pd
 
-from emgdl.core.errors import EmgdlError, require
+from emgdl.core.errors import EmgdlError, require, some
+from emgdl.core.names import natural_order
 from emgdl.core.recording import Recording
 from emgdl.data.sources.spec import DataSpec
 from emgdl.io.columns.labels import from_events
 from emgdl.io.formats.registry import format_of
 from emgdl.io.libraries import parsing
+from emgdl.io.reader import read_table
 from emgdl.io.table import Event
 from emgdl.io.text.intervals import read_intervals
 
@@ -46,10 +48,12 @@ class Labeller:
         )
 
     def check_possible(self, name: str, fields: dict[str, str]) -> None:
-        """Refuses, before anything is read, a file that only annotations could label but whose format has none."""
+        """Refuses, before the rest is read, a text file that only annotations could label but that has none."""
         if "label" not in fields and self._spec.label_column is None and self._spec.intervals is None:
             with parsing(path := self._root / name):
-                require(format_of(path) not in (None, "text", "excel"), self._no_labels(name))
+                is_text = self._spec.reader["name"] in ("auto", "text") and format_of(path) in ("text", "excel")
+            if is_text or self._spec.reader["name"] == "binary":
+                require(read_table(path, self._spec.reader).labels is not None, self._no_labels(name))
 
     def _no_labels(self, name: str) -> str:
         return (
@@ -61,7 +65,9 @@ class Labeller:
         if (table := self.table_for(name, fields)) is not None:
             whole = self._from_table(table, name, fields, whole)
         elif self._spec.label_column is None and "label" in fields:
-            return replace(whole, target=fields["label"])
+            within = natural_order(whole.target) if isinstance(whole.target, np.ndarray) and whole.trials else []
+            note = f"the pattern's {{label}} goes before the classes within it ({some(filter(None, within))})"
+            return replace(whole, target=fields["label"], warnings=(*whole.warnings, *[note] * (len(within) > 1)))
         if not isinstance(whole.target, np.ndarray):
             require(not required, self._no_labels(name))
             return replace(whole, target=UNLABELLED)
@@ -85,6 +91,11 @@ def labelled_runs(name: str, whole: Recording, trim_ms: float, samples: list[int
         f"{name} has {whole.samples} samples, and 'samples' begins at {first}. Lower that, or exclude the file.",
     )
     labels, trim = whole.target, round(trim_ms * whole.rate / 1000)
+    if isinstance(labels, np.ndarray) and whole.excluded:
+        # A bad span interrupts a repetition, and begins no new one.
+        labels = labels.copy()
+        for start, stop in whole.excluded:
+            labels[start:stop] = labels[start - 1] if start else ""
     changes = (np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist() if isinstance(labels, np.ndarray) else []
     require(
         len(changes) < max(100, whole.samples / _SHORTEST_MEAN_RUN),
@@ -95,8 +106,9 @@ def labelled_runs(name: str, whole: Recording, trim_ms: float, samples: list[int
     for start, stop in pairwise(sorted(edges)):
         label = labels[start] if isinstance(labels, np.ndarray) else labels
         if label and stop - start > 2 * trim:
-            inside = [gap for gap in whole.gaps if start + trim < gap < stop - trim]
-            runs.append((str(label), list(pairwise([start + trim, *inside, stop - trim]))))
+            inside = sorted({cut for cut in chain(whole.gaps, *whole.excluded) if start + trim < cut < stop - trim})
+            pieces = pairwise([start + trim, *inside, stop - trim])
+            runs.append((str(label), [p for p in pieces if not any(a <= p[0] < b for a, b in whole.excluded)]))
         elif label:
             # An empty run still counts, so that the repetitions after it keep their numbers.
             runs.append((str(label), []))

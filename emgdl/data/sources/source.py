@@ -17,11 +17,12 @@ from emgdl.core.recording import Recording
 from emgdl.data.sources.download import Download, fetch
 from emgdl.data.sources.labelling import Labeller, labelled_runs, notes_on
 from emgdl.data.sources.pattern import Pattern, is_table_of_intervals, list_files, matches_any
+from emgdl.data.sources.plausibility import doubts_about
 from emgdl.data.sources.simulator import Cohort, simulate
 from emgdl.data.sources.spec import DataSpec
 from emgdl.io.formats.registry import companions
 from emgdl.io.limits import check_size
-from emgdl.io.reader import read_file
+from emgdl.io.reader import read_file, roles_across
 
 _TRAINING_ONLY_PREFIX = "training-only-"
 
@@ -49,7 +50,7 @@ class SimulatedSource:
 class FileSource:
     """The files that a pattern matches. `key` changes whenever reading them would give something else.
 
-    Reading fills `notes`: each remark, with the files that it is about.
+    Reading fills `notes`: each remark, with the files that it is about; one about the pattern has none.
     A `lenient` source takes files without labels too, and lists those that it cannot read as `unreadable`.
     """
 
@@ -69,15 +70,20 @@ class FileSource:
         for name, fields in self._files.items():
             check_size(path := self._root / name)
             table = self._labeller.table_for(name, fields)
-            contents.append((name, fields, [digest(file) for file in (path, *companions(path), table) if file]))
+            contents.append(
+                (name, fields, [digest(file) for file in (path, *companions(path, spec.reader["name"]), table) if file])
+            )
         return [contents, spec.reader, spec.rate, spec.trim_ms, spec.first_labels, spec.samples, spec.positive_targets]
 
     def __iter__(self) -> Iterator[Found]:
         seen: Counter[tuple[Any, ...]] = Counter()
         like: tuple[str, ...] = ()
+        agreed = roles_across([self._root / name for name in self._files], self._spec.reader)
+        if not self._spec.description:
+            self.notes |= {doubt: [] for doubt in doubts_about(self._spec, list(self._files.values()))}
         for name, fields in track(self._files.items(), "Reading"):
             try:
-                whole = read_file(self._root / name, self._spec.reader, self._spec.rate, like=like)
+                whole = read_file(self._root / name, self._spec.reader, self._spec.rate, like=like, agreed=agreed)
                 whole = self._labeller.labelled(name, fields, whole, required=self._needs_labels)
                 whole = _made_positive(whole) if self._spec.positive_targets else whole
                 runs = labelled_runs(name, whole, self._spec.trim_ms or 0, self._spec.samples)

@@ -10,7 +10,7 @@ from emgdl.core.files import StrPath, data_home, find_yaml, read_yaml, shipped, 
 from emgdl.core.names import Names, split_names
 from emgdl.core.options import NonNegativeFloat, NonNegativeInt, PositiveFloat, resolve_options
 from emgdl.data.sources.download import Download
-from emgdl.data.sources.proposal import bids_pattern, propose_pattern
+from emgdl.data.sources.proposal import bids_pattern, propose_patterns, suggestion
 from emgdl.data.sources.simulator import Cohort
 from emgdl.io.reader import reader_settings
 
@@ -25,6 +25,7 @@ _ABOUT_TABLES = (
     "ignore_labels",
     "subjects",
     "rest",
+    "skip_damaged",
 )
 _EXAMPLE_PATTERN = "--pattern '{subject}/{session}/R_{repetition}_C_{label}.csv'"
 
@@ -46,6 +47,7 @@ class DataOptions(TypedDict, total=False):
     rest: str | None
     channels: Names | None
     layout: str | None
+    skip_damaged: bool | None
     intervals: StrPath | None
     trim_ms: float | None
     train_table: StrPath | None
@@ -97,6 +99,12 @@ class DataSpec:
         return self.reader.get("label_column")
 
     @property
+    def labelled_otherwise(self) -> bool:
+        """Whether the paths need not give the classes."""
+        inside = self.label_column is not None or self.reader.get("layout") == "classes-in-variables"
+        return inside or self.intervals is not None or bool(self.target_columns)
+
+    @property
     def target_columns(self) -> list[str]:
         return self.reader.get("target_columns", [])
 
@@ -105,8 +113,11 @@ class DataSpec:
         return {key: value for key, value in settings.items() if value not in (None, "", [], {})}
 
 
-def load_spec(data: StrPath, options: DataOptions, *, accept_proposal: bool = False) -> DataSpec:
-    """A folder without a pattern is refused with a proposal, unless it is BIDS or the caller accepts proposals."""
+def load_spec(data: StrPath, options: DataOptions, *, doubts: list[str] | None = None) -> DataSpec:
+    """A folder without a pattern is refused with a proposal, unless it is BIDS or the caller takes `doubts`.
+
+    Then the proposal is accepted, and a sentence is added to that list if the names fit other patterns too.
+    """
     for key in options:
         if key not in DataOptions.__annotations__:
             raise unknown("argument", key, DataOptions.__annotations__)
@@ -133,7 +144,8 @@ def load_spec(data: StrPath, options: DataOptions, *, accept_proposal: bool = Fa
     # These are checked already. Parsed again as YAML, a column called 9 or 'on' would become a number or a boolean.
     settings.pop("reader", None)
     reader = reader_settings(
-        reader, *(settings.pop(key, None) for key in ("label_column", "channels", "layout", "target_column"))
+        reader,
+        *(settings.pop(key, None) for key in ("label_column", "channels", "layout", "target_column", "skip_damaged")),
     )
     for key, described_by in (("download", Download), ("simulate", Cohort)):
         if isinstance(settings.get(key), dict):
@@ -153,17 +165,19 @@ def load_spec(data: StrPath, options: DataOptions, *, accept_proposal: bool = Fa
     )
     if spec.pattern is not None or spec.simulate is not None or spec.tables:
         return spec
-    labelled = spec.label_column is not None or spec.intervals is not None or bool(spec.target_columns)
-    if pattern := bids_pattern(spec.location, labelled):
+    if pattern := bids_pattern(spec.location, spec.labelled_otherwise):
         return replace(spec, pattern=pattern)
-    pattern = propose_pattern(spec.location, labelled, spec.intervals)
-    if pattern and accept_proposal:
-        return replace(spec, pattern=pattern)
-    if pattern:
-        raise EmgdlError(
-            f"{data} does not say which files to read. Their names suggest --pattern {shlex.quote(pattern)}. "
-            f"See what that gives with: emgdl inspect --data {shlex.quote(str(data))}"
+    if patterns := propose_patterns(spec.location, spec.labelled_otherwise, spec.intervals):
+        readings = suggestion(patterns, spec.location, spec.intervals)
+        if doubts is None:
+            raise EmgdlError(
+                f"{data} does not say which files to read. Their names suggest {readings}. "
+                f"Give the one that is true, or see more with: emgdl inspect --data {shlex.quote(str(data))}"
+            )
+        doubts += [f"The files' names suggest {readings}. The first was taken; give the one that is true."] * (
+            len(patterns) > 1
         )
+        return replace(spec, pattern=patterns[0])
     raise EmgdlError(
         f"{data} does not say which files to read, and none looks like a recording. "
         f"Describe their paths, for example {_EXAMPLE_PATTERN}."
@@ -174,8 +188,15 @@ def write_spec(spec: DataSpec, target: Path) -> None:
     """Saves the YAML file that `--data` takes in place of the folder and its flags."""
     settings = {key: value for key, value in spec.settings().items() if value is not False}
     reader = settings.pop("reader")
-    flags = {"label_column": "label_column", "channels": "columns", "target_column": "target_columns"}
+    flags = {
+        "label_column": "label_column",
+        "channels": "columns",
+        "target_column": "target_columns",
+        "layout": "layout",
+    }
     settings |= {key: reader.pop(reader_key) for key, reader_key in flags.items() if reader_key in reader}
+    if reader == {"name": "auto", "skip_damaged": True}:
+        settings["skip_damaged"] = reader.pop("skip_damaged")
     settings |= {} if reader == {"name": "auto"} else {"reader": reader}
     for key in ("root", "intervals"):
         # A path below the file's folder is kept relative, so that the two can move together.

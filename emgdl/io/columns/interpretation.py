@@ -8,23 +8,29 @@ import numpy as np
 from emgdl.core.errors import EmgdlError, require, some
 from emgdl.core.recording import ColumnUse, Recording, check_rate, numbered_channels
 from emgdl.io.columns import labels
+from emgdl.io.columns.alignment import aligned
 from emgdl.io.columns.choice import Choice, Wanted
-from emgdl.io.columns.roles import names_time
+from emgdl.io.columns.doubts import notes_on_choice
 from emgdl.io.columns.targets import read_targets
 from emgdl.io.columns.timing import Timing, from_counter, from_stamps
+from emgdl.io.limits import IN_ROWS, MEND_LINE
 from emgdl.io.table import Column, Table
-from emgdl.io.vocabulary import split_unit
+from emgdl.io.vocabulary import names_time, split_unit
+
+_SLOWEST, _FASTEST = 10, 250_000
 
 
 def interpret(path: Path, table: Table, wanted: Wanted, rate: float | None, assumed: float | None) -> Recording:
     """At the given `rate`, else the stated one, else the `assumed` one with a warning."""
     choice = Choice(path, table, wanted)
+    notes = [*table.notes, *notes_on_choice(table, choice, wanted)]
+    if table.shared_clock:
+        notes += aligned(path, table, choice.channels, [at for at in (*choice.targets, choice.label) if at is not None])
     channels = [table.columns[at] for at in choice.channels]
     clocks = choice.beside("time", choice.channels[0])
     for column in (*channels, *clocks[:1]):
-        require(column.fault is None, f"{path}, {column.fault}. Correct or remove that line.")
-    notes = [*table.notes, *_left_out(table, choice)]
-    signal = _signal(path, channels, notes)
+        require(column.fault is None, f"{path}, {column.fault}. {MEND_LINE}")
+    signal = _signal(path, table, channels, notes)
     samples, stated = signal.shape[1], channels[0].rate or table.rate
     require(stated is None or 0 < stated < np.inf, f"{path} states a rate of {stated} Hz. Export it again.")
     if rate is not None:
@@ -44,9 +50,19 @@ def interpret(path: Path, table: Table, wanted: Wanted, rate: float | None, assu
     target = None if table.labels is None else table.labels[:samples]
     if choice.label is not None:
         target = labels.from_column(path, table.columns[choice.label], channels[0], samples)
-    elif table.events:
-        target, more = labels.from_events(table.events, np.arange(samples) / rate if times is None else times)
-        notes += more
+    excluded: tuple[tuple[int, int], ...] = ()
+    if table.events:
+        annotated, excluded, more = labels.from_annotations(
+            table.events, np.arange(samples) / rate if times is None else times
+        )
+        target, notes = (annotated, notes + more) if choice.label is None else (target, notes)
+        if excluded:
+            notes.append(
+                f"it marks {len(excluded)} span{'s' * (len(excluded) > 1)} as bad; a data set leaves such spans out"
+            )
+    if target is not None:
+        for start, stop in excluded:
+            target[start:stop] = ""
     asked = [table.columns[at] for at in choice.targets]
     targets, target_signal = read_targets(path, asked, channels[0], samples, notes) if asked else ((), None)
     units = dict.fromkeys(filter(None, map(_unit, channels)))
@@ -59,29 +75,43 @@ def interpret(path: Path, table: Table, wanted: Wanted, rate: float | None, assu
         units=next(iter(units)) if len(units) == 1 else None,
         target=target,
         warnings=tuple(notes),
-        gaps=tuple(sorted({*timing.gaps, *counted.gaps})),
+        gaps=tuple(sorted({*timing.gaps, *counted.gaps, *(gap for gap in table.gaps if gap < samples)})),
         trials=tuple(start for start in channels[0].trials if start < samples),
         times=times,
         format=table.format,
         columns=tuple(ColumnUse(c.name, role, _unit(c)) for c, role in zip(table.columns, choice.roles, strict=True)),
         targets=targets,
         target_signal=target_signal,
+        excluded=excluded,
     )
 
 
-def _signal(path: Path, channels: list[Column], notes: list[str]) -> np.ndarray:
+def _signal(path: Path, table: Table, channels: list[Column], notes: list[str]) -> np.ndarray:
     samples, longest = (extreme(len(column.values) for column in channels) for extreme in (min, max))
     require(samples > 0, f"{path} holds no samples. Export it again.")
-    signal = np.stack([column.values[:samples] for column in channels], dtype=np.float64)
+    signal = _stacked([column.values[:samples] for column in channels])
     if np.isnan(signal[:, -1]).any():
         # Exports pad the columns that end first with empty cells.
         ends = [samples - int(np.argmax(~np.isnan(row[::-1]))) for row in signal if not np.isnan(row).all()]
         samples = samples if not ends else min(ends) if min(ends) >= 0.99 * max(ends) else max(ends)
-    if samples < longest:
+    faster = any((column.rate or 0) > 1.01 * (channels[0].rate or np.inf) for column in table.columns)
+    if samples < longest and not (faster and np.isnan(signal[:, samples:]).all()):
         notes.append(f"its last {longest - samples} rows lack EMG values and were left out")
-    if len(channels) > max(samples, 16):
-        notes.append("it has more channels than samples; each row is taken for a sample and each column for a channel")
+    if len(channels) > max(samples / 4, 16):
+        notes.append(f"{len(channels)} channels of {samples} samples is an odd shape. {IN_ROWS.rstrip('.')}")
     return signal[:, :samples]
+
+
+def _stacked(rows: list[np.ndarray]) -> np.ndarray:
+    """Without a copy if they are most of one matrix and follow each other there, as the columns of a text file do."""
+    matrix, length = rows[0].base, len(rows[0])
+    if isinstance(matrix, np.ndarray) and matrix.dtype == np.float64 and matrix.ndim == 2 and matrix.flags.writeable:
+        first = (rows[0].ctypes.data - matrix.ctypes.data) // matrix.strides[0]
+        view = matrix[first : first + len(rows), :length]
+        same = [row.__array_interface__ for row in view] == [row.__array_interface__ for row in rows]
+        if same and matrix.flags.c_contiguous and 2 * view.size >= matrix.size:
+            return view
+    return np.stack(rows, dtype=np.float64)
 
 
 def _settle_rate(
@@ -98,20 +128,10 @@ def _settle_rate(
         if found is not None and abs(found / rate - 1) > 0.05:
             why = "as asked" if given else "as its header says"
             notes.append(f"its {source} gives {found:g} Hz, but it is read at {rate:g} Hz, {why}")
+    if given is None and not _SLOWEST <= rate <= _FASTEST:
+        source = "header" if stated else "time column, which may only count the samples,"
+        notes.append(f"its {source} gives {rate:g} Hz, at which no EMG is recorded; give the true rate with --rate HZ")
     return float(rate)
-
-
-def _left_out(table: Table, choice: Choice) -> list[str]:
-    # A few numbers beside the signal, such as a calibration, are nothing that one could take for a channel.
-    least = len(table.columns[choice.channels[0]].values) / 100
-    names = [
-        choice.title(at)
-        for at, role in enumerate(choice.roles)
-        if role not in ("emg", "time", "empty", "target")
-        and at != choice.label
-        and len(table.columns[at].values) > least
-    ]
-    return [f"not taken for EMG: {some(dict.fromkeys(names), 8)}"] if names else []
 
 
 def _unit(column: Column) -> str:

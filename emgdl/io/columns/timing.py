@@ -43,7 +43,9 @@ def from_stamps(column: Column, samples: int, known_rate: float | None) -> Timin
     steps = np.diff(stamps)
     if not (steps > 0).any():
         return Timing()
-    step, burst = _pace(steps)
+    # Most clocks are flawless, and seeing that takes far less time and memory than the search for flaws.
+    flawless = bool(steps.max() < 1.1 * steps.min())
+    step, burst = (float(steps.mean()), 0.0) if flawless else _pace(steps)
     timing = Timing(in_bursts=bool(burst))
     if unit is None and (unit := _only_possible_unit(stamps, step)) is not None and unit < 1 and stamps[0] < 1e12:
         timing.notes += [] if known_rate else [f"its time column names no unit; only {_UNIT_NAMES[unit]} fit EMG"]
@@ -54,6 +56,9 @@ def from_stamps(column: Column, samples: int, known_rate: float | None) -> Timin
         return timing
     else:
         unit = 1 / (step * known_rate)
+    if flawless:
+        timing.times = stamps if unit == 1 else np.multiply(stamps, unit)
+        return timing
     longest = max(_GAP_STEPS * step, 3 * burst, (_GAP_SECONDS_IN_BURSTS if burst else _GAP_SECONDS) / unit)
     jumps = (steps > longest) | (steps < (-longest if burst else -step))
     timing.gaps = tuple((np.flatnonzero(jumps) + 1).tolist())
@@ -72,19 +77,31 @@ def from_counter(column: Column, samples: int, rate: float) -> Timing | None:
     step = np.median(steps)
     if step <= 0 or np.mean(steps == step) < 0.7:
         return None
-    missing = np.where(steps < 0, steps + np.ptp(counts) + step, steps) / step - 1
+    restarts, period = np.flatnonzero(steps < 0), np.ptp(counts) + step
+    # A counter of so many bits or digits runs over; any other was set back, as for a new trial.
+    runs_over = _is_round(period / step) or np.count_nonzero(counts[restarts] == counts.max()) > max(
+        1, len(restarts) / 2
+    )
+    missing = np.where(steps < 0, steps + period if runs_over else step, steps) / step - 1
     jumps = missing > max(_GAP_STEPS, _GAP_SECONDS * rate)
     timing = Timing(gaps=tuple((np.flatnonzero(jumps) + 1).tolist()))
     if lost := round(missing.clip(0).sum()):
         timing.notes = [f"its counter shows that {lost} samples were lost", *_gap_notes("counter", timing.gaps)]
         timing.times = np.concatenate([[0], np.cumsum(missing.clip(0) + 1)]) / rate
+    if not runs_over and 0 < len(restarts) < samples / rate * 2:
+        timing.gaps = tuple(sorted({*timing.gaps, *(restarts + 1).tolist()}))
+        timing.notes.append(f"its counter starts again, first at sample {restarts[0] + 1}; no window spans that")
     return timing
+
+
+def _is_round(count: float) -> bool:
+    return bool(np.log2(count).is_integer() or np.log10(count).is_integer())
 
 
 def _stamps(column: Column, samples: int) -> tuple[np.ndarray, float | None]:
     """The stamps as numbers that never start again, with blanks filled in; and the seconds in their unit."""
     if column.numeric:
-        stamps, periods = column.values[:samples].astype(float), [_MICROS_PERIOD]
+        stamps, periods = column.values[:samples].astype(float, copy=False), [_MICROS_PERIOD]
         unit = seconds_per(column.unit) or seconds_per(column.name)
     else:
         # The date is passed over: its order of day and month is anyone's guess, and the rate does not need it.
@@ -92,6 +109,8 @@ def _stamps(column: Column, samples: int) -> tuple[np.ndarray, float | None]:
         hours, minutes, seconds = (parts[at].astype(float).to_numpy() for at in range(3))
         fraction = ("0." + parts[3].fillna("0")).astype(float).to_numpy()
         stamps, periods, unit = 3600 * np.nan_to_num(hours) + 60 * minutes + seconds + fraction, [*_CLOCK_PERIODS], 1.0
+    if len(stamps) > 1 and (stamps[1:] >= stamps[:-1]).all() and np.isfinite(stamps[[0, -1]]).all():
+        return stamps, unit
     known = np.flatnonzero(np.isfinite(stamps))
     if len(known) < 2:
         return np.zeros(0), unit
@@ -144,7 +163,8 @@ def _mostly_waits(steps: np.ndarray, usual: float) -> bool:
 
 def _only_possible_unit(stamps: np.ndarray, step: float) -> float | None:
     """Units lie a thousandfold apart, so as a rule only one of them gives a rate at which EMG is recorded."""
-    for unit in _UNIT_NAMES:
+    # A date of these decades, counted from 1970, tells its unit whatever the rate.
+    for unit in (*_UNIT_NAMES, *([1.0] if step < 0.9 else [])):
         if 1e9 < stamps[0] * unit < 4e9:
             return unit
     if 2e-5 <= step <= 0.0501:

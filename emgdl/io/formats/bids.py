@@ -41,10 +41,13 @@ def with_sidecars(path: Path, table: Table) -> Table:
         _describe_channels(path, file, table)
     for file in _inherited(path, "events.tsv")[:1]:
         if has_labels(file):
-            table.events = [event for _, event in read_intervals(file).rows]
+            intervals = read_intervals(file, skip_untimed=True)
+            table.events = [event for _, event in intervals.rows]
+            table.notes += intervals.notes
     for file in _inherited(path, "emg.json"):
         with parsing(file):
-            stated = json.loads(whole_text(file)).get("SamplingFrequency")
+            described = json.loads(whole_text(file))
+        stated = described.get("SamplingFrequency") if isinstance(described, dict) else None
         if isinstance(stated, int | float) and stated > 0:
             rates = [column.rate for column in table.columns if column.rate]
             for column in table.columns:
@@ -74,6 +77,8 @@ def _describe_channels(path: Path, file: Path, table: Table) -> None:
         rows = [by_name[column.name] for column in signals]
     for column, row in zip(signals, rows, strict=True):
         column.name, column.role = row.get("name", ""), _ROLES.get(row.get("type", "").upper(), "other sensor")
+        # A unit in the header is the one that its gain gives, whatever the list says.
+        column.unit = column.unit or row.get("units", "").replace("n/a", "")
     if bad := [row["name"] for row in rows if row.get("status", "").lower() == "bad"]:
         table.notes.append(f"{file.name} marks these channels as bad: {some(bad, 8)}")
 

@@ -68,7 +68,8 @@ class _Walk:
             node = np.moveaxis(node, time, -1)
             yield from self._trials(list(node.swapaxes(0, 1) if self._trials_last else node), context)
         elif _is_series(node) and node.ndim < 3:
-            yield from self._named(list(self._by_channel(node)), context)
+            in_rows = node.ndim == 1 or len(node) < node.shape[1]
+            yield from (replace(c, was_row=in_rows) for c in self._named(list(self._by_channel(node)), context))
 
     def _cells(self, cells: list[Any], context: _Context) -> Iterator[Column]:
         """Vectors are channels if they are equally long or have names; else they are trials, as matrices are."""

@@ -1,6 +1,5 @@
 """XDF, the files of Lab Streaming Layer: numeric streams give columns, and streams of text give annotations."""
 
-import logging
 import re
 import struct
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from emgdl.io.libraries import library
+from emgdl.io.libraries import library, logged_errors
 from emgdl.io.limits import check_columns, check_held, check_values, damaged
 from emgdl.io.table import Column, Event, Table
 
@@ -17,7 +16,7 @@ _STREAM_HEADER, _SAMPLES = 2, 3
 
 def read_xdf(path: Path) -> Table:
     _check_chunks(path)
-    table = Table("XDF", [], separate_groups=True)
+    table = Table("XDF", [], separate_groups=True, shared_clock=True)
     for stream in _load(path):
         info, values, stamps = stream["info"], stream["time_series"], stream["time_stamps"]
         name, kind, rate = _text(info, "name"), _text(info, "type"), float(_text(info, "nominal_srate") or 0) or None
@@ -39,21 +38,11 @@ def read_xdf(path: Path) -> Table:
 
 def _load(path: Path) -> list[dict[str, Any]]:
     """pyxdf logs damage and skips it, which would leave samples out unseen."""
-    errors: list[str] = []
-
-    def collect(record: logging.LogRecord) -> bool:
-        errors.extend([record.getMessage().partition(", ")[0]] if record.levelno >= logging.ERROR else [])
-        return False
-
-    pyxdf, logger = library("pyxdf", path), logging.getLogger("pyxdf.pyxdf")
-    logger.addFilter(collect)
-    try:
+    with logged_errors("pyxdf.pyxdf") as errors:
         # The stamps stay as they were recorded, so that gaps show.
-        streams = pyxdf.load_xdf(str(path), dejitter_timestamps=False)[0]
-    finally:
-        logger.removeFilter(collect)
+        streams = library("pyxdf", path).load_xdf(str(path), dejitter_timestamps=False)[0]
     if errors:
-        raise damaged(path, errors[0])
+        raise damaged(path, errors[0].partition(", ")[0])
     return streams
 
 

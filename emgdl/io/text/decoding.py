@@ -6,8 +6,10 @@ import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from emgdl.core.errors import require
-from emgdl.io.limits import LONGEST_LINE
+from emgdl.io.limits import IN_ROWS, LONGEST_LINE
 
 # Digits are the same in every Western code page; only a name could come out wrong.
 FALLBACK_ENCODING = "cp1252"
@@ -18,7 +20,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_BLOCK = 4 << 20
+_SMALLEST_BLOCK, _BLOCK = 1 << 18, 4 << 20
 
 
 def likely_encoding(path: Path) -> str:
@@ -30,11 +32,13 @@ def likely_encoding(path: Path) -> str:
     return encoding
 
 
-def text_blocks(path: Path, encoding: str) -> Iterator[str]:
+def text_blocks(path: Path, encoding: str, longest_line: int | None = LONGEST_LINE) -> Iterator[str]:
     """With plain newlines, spaces and minus signs. Raises `UnicodeDecodeError` if the file is not UTF-8 after all."""
     with path.open(encoding=encoding, errors="strict" if encoding == "utf-8-sig" else "replace") as file:
-        while block := file.read(_BLOCK):
-            rest = file.readline(LONGEST_LINE)
+        # Parsing a block takes several times its size of memory, so it is a small part of the file.
+        size = min(_BLOCK, max(_SMALLEST_BLOCK, path.stat().st_size // 64))
+        while block := file.read(size):
+            rest = file.readline(longest_line or -1)
             block = (block + rest).rstrip("\0\x1a")
             if "\0" in block:
                 # Fixed-width exports pad a text with these.
@@ -45,9 +49,9 @@ def text_blocks(path: Path, encoding: str) -> Iterator[str]:
                 "in --layout 8,int16; else export it again, as CSV.",
             )
             require(
-                len(rest) < LONGEST_LINE,
+                longest_line is None or len(rest) < longest_line,
                 f"{path} has a line of over {LONGEST_LINE:,} characters, which is the limit. "
-                "Save it with one row per sample and one column per channel.",
+                f"Save it with one row per sample. {IN_ROWS}",
             )
             yield plain(block)
 
@@ -66,6 +70,15 @@ def is_unicode(path: Path) -> bool:
     return True
 
 
-def whole_text(path: Path) -> str:
-    """For small tables and sidecars."""
-    return "".join(text_blocks(path, likely_encoding(path) if is_unicode(path) else FALLBACK_ENCODING))
+def whole_text(path: Path, longest_line: int | None = LONGEST_LINE) -> str:
+    """For small tables and sidecars, and for what cannot be read in blocks."""
+    return "".join(text_blocks(path, likely_encoding(path) if is_unicode(path) else FALLBACK_ENCODING, longest_line))
+
+
+def count_lines(path: Path) -> int:
+    """At least as many as there are, unless they end in a bare carriage return."""
+    buffer, count = np.empty(1 << 18, np.uint8), 1
+    with path.open("rb") as file:
+        while size := file.readinto(buffer.data):
+            count += int(np.count_nonzero(buffer[:size] == ord("\n")))
+    return count

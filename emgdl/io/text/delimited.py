@@ -10,29 +10,38 @@ import pandas as pd
 from emgdl.core.errors import EmgdlError
 from emgdl.io.limits import MOST_HEADER_LINES
 from emgdl.io.table import Column, Table
-from emgdl.io.text.decoding import FALLBACK_ENCODING, NOT_UNICODE, likely_encoding, text_blocks
+from emgdl.io.text.decoding import FALLBACK_ENCODING, NOT_UNICODE, count_lines, likely_encoding, text_blocks
 from emgdl.io.text.devices import recognise_device
 from emgdl.io.text.heading import describe_columns
 from emgdl.io.text.layout import find_layout
 from emgdl.io.text.rows import Rows
 from emgdl.io.text.serial_log import SerialLog
 
+_LONGEST_HEAD = 4 << 20
+
 
 def read_text(path: Path, *, skip_damaged: bool = False) -> Table:
     """With `skip_damaged`, a garbled line is left out with a warning, as in a serial log."""
+    lines = count_lines(path)
     try:
-        return parse_text(path, text_blocks(path, likely_encoding(path)), skip_damaged)
+        return parse_text(path, text_blocks(path, likely_encoding(path)), skip_damaged, lines)
     except UnicodeDecodeError:
-        table = parse_text(path, text_blocks(path, FALLBACK_ENCODING), skip_damaged)
+        table = parse_text(path, text_blocks(path, FALLBACK_ENCODING), skip_damaged, lines)
     words = (word for c in table.columns for word in (c.name, *(() if c.numeric else pd.unique(c.values))))
     if not all(str(word).isascii() for word in words):
         table.notes.append(f"it {NOT_UNICODE}")
     return table
 
 
-def parse_text(path: Path, blocks: Iterator[str], skip_damaged: bool = False) -> Table:
-    """Each block holds whole lines, and the first holds the header."""
-    first = next(blocks, "")
+def parse_text(path: Path, blocks: Iterator[str], skip_damaged: bool = False, lines: int = 0) -> Table:
+    """Each block holds whole lines. Knowing the number of `lines` saves memory."""
+    start = [next(blocks, "")]
+    # The header of a wide file, and the rows that show its layout, can take more than a block.
+    while sum(block.count("\n") for block in start) < MOST_HEADER_LINES and sum(map(len, start)) < _LONGEST_HEAD:
+        if (block := next(blocks, None)) is None:
+            break
+        start.append(block)
+    first = "".join(start)
     blocks = chain([first], blocks)
     if log := SerialLog.recognise(_head(first)):
         blocks, first = map(log.rewrite, blocks), log.rewrite("\n".join(_head(first)))
@@ -45,8 +54,8 @@ def parse_text(path: Path, blocks: Iterator[str], skip_damaged: bool = False) ->
         if log and len(log.header) == layout.width:
             layout.table.columns = [Column(name) for name in log.header]
         recognise_device(layout, head)
-        layout.strays = "noise" if skip_damaged else layout.strays
-        return Rows(path, layout).read(blocks)
+        layout.skip_damaged = skip_damaged
+        return Rows(path, layout, lines).read(blocks)
     except (csv.Error, pd.errors.ParserError) as error:
         raise EmgdlError(f"{path} is not a table of samples ({str(error).strip()}). Check its quotes.") from None
 

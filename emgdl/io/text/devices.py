@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable
 
 from emgdl.io.table import Column
+from emgdl.io.text.heading import take_rates_from_names
+from emgdl.io.text.lab_software import biopac, labchart
 from emgdl.io.text.layout import Layout, is_number, to_number
 from emgdl.io.vocabulary import says_emg, words_of
 
@@ -27,11 +29,6 @@ def _above(layout: Layout, lines: list[str]) -> list[str]:
     return [line[:65536] for line in lines[: layout.first_row] if re.search(r"\w", line)]
 
 
-def _begin_below(layout: Layout, number: int, columns: list[Column]) -> None:
-    layout.first_row, layout.width, layout.table.columns = number + 1, len(columns), columns
-    layout.numeric, layout.ragged = tuple(range(len(columns))), True
-
-
 def _emgworks(layout: Layout, lines: list[str]) -> bool:
     """A line for each channel, and then a time column before each, or one for all."""
     described = [found for line in _above(layout, lines) if (found := _EMGWORKS.search(line[:500]))]
@@ -52,20 +49,26 @@ def _emgworks(layout: Layout, lines: list[str]) -> bool:
 
 
 def _trigno_discover(layout: Layout, lines: list[str]) -> bool:
-    """Rows of sensors, of their modes, of channels, and of rates."""
-    rows = [layout.split(line) for line in _above(layout, lines)]
-    modes = next((at for at, cells in enumerate(rows) if cells[0].casefold().startswith("sensor mode")), 0)
-    rates = next((at for at in range(modes + 2, len(rows)) if "hz" in "".join(rows[at]).casefold()), 0)
-    if not modes or not rates:
+    """Rows of sensors, of their modes, of channels, and of rates. Older versions put the rate in a channel's name."""
+    filled = [at for at, line in enumerate(lines[: layout.first_row + 8]) if re.search(r"\w", line)]
+    rows = [layout.split(lines[at][:65536]) for at in filled]
+    modes = next((at for at, cells in enumerate(rows) if "".join(cells).casefold().startswith("sensor mode")), 0)
+    first = next((at for at in range(modes + 2, len(rows)) if is_number(next(filter(None, rows[at]), ""))), 0)
+    if not modes or not first:
         return False
-    columns, sensor = [], ""
-    filled = [[cell for cell in row if cell] for row in rows[modes + 1 : rates]]
-    names = max(filled, key=len)
-    for at, name in enumerate(names):
+    rates = next((cells for cells in rows[modes + 2 : first] if "hz" in "".join(cells).casefold()), [])
+    left = next(at for at, cell in enumerate(rows[modes]) if cell)
+    columns, sensor = [Column() for _ in range(left)], ""
+    names = max(([cell for cell in row if cell] for row in rows[modes + 1 : first]), key=len)
+    names = [cell for cell in rows[modes + 1] if cell] if "Type" in names else names
+    for at, name in enumerate(names, left):
         sensor = "".join(rows[modes - 1][at : at + 1]) or sensor
-        rate = "".join(rows[rates][at : at + 1]).casefold().removesuffix("hz").strip()
+        rate = "".join(rates[at : at + 1]).casefold().removesuffix("hz").strip()
         columns.append(Column(f"{sensor}: {name}", rate=to_number(rate) if is_number(rate) else None))
-    _begin_below(layout, layout.first_row - 1, columns)
+        if not rates and name.casefold().endswith("hz)"):
+            take_rates_from_names([stated := Column(name)])
+            columns[-1] = Column(f"{sensor}: {stated.name}", rate=stated.rate)
+    layout.begin_below(filled[first] - 1, columns)
     return True
 
 
@@ -89,7 +92,7 @@ def _vicon_nexus(layout: Layout, lines: list[str]) -> bool:
         if output and (name.isdecimal() or names.count(name) > 1):
             name = f"{output}.{name}"
         columns.append(Column(name, unit="".join(units[at : at + 1]), group=group or device, kind=device))
-    _begin_below(layout, numbers[2 if is_number("".join(units[left : left + 1])) else 3], columns)
+    layout.begin_below(numbers[2 if is_number("".join(units[left : left + 1])) else 3], columns)
     layout.table.rate, layout.strays = to_number(rate[left]), "section"
     return True
 
@@ -102,7 +105,10 @@ def _opensignals(layout: Layout, lines: list[str]) -> bool:
     # A spreadsheet that saved the file again has put the line in quotes.
     text = layout.split(line)[0] if line.lstrip().startswith('"') else line
     described = json.JSONDecoder().raw_decode(text[text.index("{") :])[0]
-    devices = [{key.casefold(): value for key, value in device.items()} for device in described.values()]
+    entries = [device for device in described.values() if isinstance(device, dict)]
+    devices = [{key.casefold(): value for key, value in device.items()} for device in entries]
+    if not devices or not all(device.keys() >= {"column", "sensor", "sampling rate"} for device in devices):
+        return False
     columns = []
     for device in sorted(devices, key=lambda device: device.get("position", 0)):
         names, sensors = device["column"], device["sensor"]
@@ -131,8 +137,10 @@ def _openbci(layout: Layout, lines: list[str]) -> bool:
         columns[:] = [
             Column(role="counter" if at == 0 else "emg" if at <= count else None) for at in range(len(columns))
         ]
-        for column in columns[count + 1 : count + 4]:
-            column.kind = "aux"
+        cells = layout.split(lines[layout.first_row])
+        for column, cell in zip(columns[count + 1 :], cells[count + 1 :], strict=False):
+            # Only the time stamps, which count from 1970, are of use among the rest.
+            column.kind = "aux" if is_number(cell) and to_number(cell) < 1e9 else ""
     for column in columns:
         if words_of(column.name).startswith("eeg"):
             column.role = "emg"
@@ -150,7 +158,7 @@ def _biometrics(layout: Layout, lines: list[str]) -> bool:
             columns.append(Column("digitals", role="trigger"))
     if not columns:
         return False
-    _begin_below(layout, layout.first_row - 1, columns)
+    layout.begin_below(layout.first_row - 1, columns)
     rates = re.findall(r"to (\d+) samples per second", "\n".join(above), re.I)
     layout.table.rate = float(rates[0]) if rates else layout.table.rate
     return True
@@ -167,7 +175,7 @@ def _labview(layout: Layout, lines: list[str]) -> bool:
     for line in lines[: number + 1]:
         key, *values = layout.split(line) or [""]
         properties[words_of(key)] = values
-    _begin_below(layout, number, [Column(name) for name in [key, *values] if name and words_of(name) != "comment"])
+    layout.begin_below(number, [Column(name) for name in [key, *values] if name and words_of(name) != "comment"])
     step = next((to_number(cell) for cell in properties.get("delta x", []) if is_number(cell)), 1.0)
     first = next((layout.split(line) for line in lines[number + 1 :] if line.strip()), [""])
     for column, unit in zip(layout.table.columns, ["", *properties.get("y unit label", [])], strict=False):
@@ -195,6 +203,8 @@ def _myo(layout: Layout, lines: list[str]) -> bool:
 _DEVICES: dict[str, Callable[[Layout, list[str]], bool]] = {
     "Delsys EMGworks": _emgworks,
     "Delsys Trigno Discover": _trigno_discover,
+    "LabChart": labchart,
+    "Biopac": biopac,
     "Vicon Nexus": _vicon_nexus,
     "OpenSignals": _opensignals,
     "OpenBCI": _openbci,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path, PurePosixPath
 
-from emgdl.core.errors import EmgdlError, require
+from emgdl.core.errors import EmgdlError, require, some
 from emgdl.io.libraries import parsing
 from emgdl.io.table import Event
 from emgdl.io.text.decoding import NOT_UNICODE, is_unicode, whole_text
@@ -72,7 +72,8 @@ def small_table(path: Path) -> list[tuple[int, list[str]]]:
         return [(number, split_line(line, separator)) for number, line in lines.items()]
 
 
-def read_intervals(path: Path) -> Intervals:
+def read_intervals(path: Path, skip_untimed: bool = False) -> Intervals:
+    """BIDS allows an event whose onset is not known, so there `skip_untimed` leaves it out with a note."""
     rows = small_table(path)
     top, places = _find_header(path, rows)
     header = rows[top][1] if top >= 0 else ["", "", ""]
@@ -81,7 +82,7 @@ def read_intervals(path: Path) -> Intervals:
         header = [f"{name} {unit}" for name, unit in zip_longest(header, rows[top][1], fillvalue="")]
     in_samples = re.search(r"\b(samples?|index|idx|frames?)\b", words_of(header[places["start"]])) is not None
     default_unit = seconds_per(header[places["start"]]) or 1.0
-    events = []
+    events, untimed = [], []
     for number, cells in rows[top + 1 :]:
         row = {key: cells[at] if at < len(cells) and cells[at].lower() != "n/a" else "" for key, at in places.items()}
         times = {}
@@ -95,6 +96,9 @@ def read_intervals(path: Path) -> Intervals:
                 times[key] = to_number(row[key]) * unit
         if not row["label"]:
             continue
+        if skip_untimed and "start" not in times:
+            untimed.append(row["label"])
+            continue
         require("start" in times, f"{path}, line {number}: '{row['label']}' has no start. Correct or remove that line.")
         start = times["start"]
         stop = times.get("stop", start + times.get("duration", 0))
@@ -104,7 +108,9 @@ def read_intervals(path: Path) -> Intervals:
             where = {"file": where["file"].replace("\\", "/").removeprefix("./")}
         events.append((where, Event(start, stop if stop > start else None, row["label"])))
     guessed = not all(event.label.isascii() for _, event in events) and not _is_workbook(path) and not is_unicode(path)
-    return Intervals(events, in_samples, (f"{path.name} {NOT_UNICODE}",) * guessed)
+    notes = [f"{path.name} {NOT_UNICODE}"] * guessed
+    notes += [f"{path.name} has events with no onset, which were left out: {some(untimed)}"] if untimed else []
+    return Intervals(events, in_samples, tuple(notes))
 
 
 def _is_workbook(path: Path) -> bool:

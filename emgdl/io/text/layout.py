@@ -3,13 +3,14 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
 from emgdl.core.errors import EmgdlError
 from emgdl.io.limits import MOST_HEADER_LINES, check_columns
-from emgdl.io.table import Table
+from emgdl.io.table import Column, Table
 
 _NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 _STARTS_WITH_NUMBER = re.compile(r'[\s",;]*[-+]?[.,]?\d')
@@ -17,6 +18,7 @@ _STARTS_WITH_NUMBER = re.compile(r'[\s",;]*[-+]?[.,]?\d')
 _COMMENT = r"#(?!N/A|[A-Z/0]+[!?])"
 BLANK = re.compile(rf'[\s,;|"]*($|{_COMMENT})')
 _PROBED = 40
+Remarks = list[tuple[int, str]]
 
 
 @dataclass
@@ -26,6 +28,8 @@ class Layout:
     `numeric` are the positions that hold numbers, and `table` has the columns as the header describes them, still
     empty. `claimed` is the header's count of rows. Rows of a `ragged` file vary in length. `strays` says what a line
     among the samples is if it holds none: an error, a header to skip, the next section, or noise on a serial line.
+    With `skip_damaged`, a garbled line is left out. `finish` amends the table once it is read, and gets the lines that
+    were skipped as headers and the comments at the ends of rows, each with the number of its sample.
     """
 
     separator: str | None
@@ -37,9 +41,16 @@ class Layout:
     claimed: int = 0
     ragged: bool = False
     strays: Literal["error", "header", "section", "noise"] = "error"
+    skip_damaged: bool = False
+    finish: Callable[[Path, Table, Remarks, Remarks], None] | None = None
 
     def split(self, line: str) -> list[str]:
         return split_line(line, self.separator)
+
+    def begin_below(self, number: int, columns: list[Column]) -> None:
+        """For a device whose header tells the columns, and the line that the samples follow."""
+        self.first_row, self.width, self.table.columns = number + 1, len(columns), columns
+        self.numeric, self.ragged = tuple(range(len(columns))), True
 
 
 def is_number(cell: str) -> bool:
@@ -103,7 +114,7 @@ def _first_row(
         if not set(numbers[before]).intersection(numeric) or re.match(f"%|{_COMMENT}", rows[before][0]):
             break
         start -= 1
-    if _counts_columns(rows[order[start]]) and start + 1 < len(order):
+    if counts_columns(rows[order[start]]) and start + 1 < len(order):
         start += 1
     return order[start]
 
@@ -145,7 +156,7 @@ def _numeric(cells: list[str]) -> tuple[int, ...]:
     return tuple(at for at, cell in enumerate(cells) if is_number(cell))
 
 
-def _counts_columns(cells: list[str]) -> bool:
+def counts_columns(cells: list[str]) -> bool:
     """Whether a row is the header '0,1,2,...' that a table without column names is saved with."""
     named = cells if is_number(cells[0]) else cells[1:]
     return len(cells) > 2 and any(named == [str(first + n) for n in range(len(named))] for first in (0, 1))

@@ -2,66 +2,120 @@
 
 import io
 import re
+from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import chain, pairwise, repeat
+from itertools import chain, islice, pairwise, repeat
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from emgdl.core.errors import EmgdlError, require
-from emgdl.io.limits import check_values
+from emgdl.io.limits import MEND_LINE, MOST_VALUES, check_values
 from emgdl.io.table import Column, Table
-from emgdl.io.text.layout import BLANK, Layout, is_number
+from emgdl.io.text.layout import BLANK, Layout, Remarks, is_number
 
 _WORD = re.compile(r'[\s",;]*(\*|(?!nan|inf)[^\W\d])', re.IGNORECASE)
+_COMMENT = re.compile(r"[\t ,;]#(?:[*\d]*\s+)(.*)")
 _SURELY_FILLED = frozenset("0123456789-")
 _MISSING = ["", "na", "n/a", "#n/a", "null", "none", "nan", "-nan"]
 _MOST_NOISE = 0.1
 
 
 class Rows:
-    def __init__(self, path: Path, layout: Layout) -> None:
+    """The numbers go straight into one matrix with a row for each column, so that the signal need not be copied."""
+
+    def __init__(self, path: Path, layout: Layout, lines: int = 0) -> None:
         self._path, self._layout, self._table = path, layout, layout.table
-        self._parts: list[list[np.ndarray]] = [[] for _ in range(layout.width)]
-        self._line_numbers: list[np.ndarray] = []
+        # A line takes a character for each value, or it is no row.
+        room = min(lines, path.stat().st_size // layout.width + 1, MOST_VALUES // layout.width) if lines else 0
+        self._numbers = np.zeros((layout.width, room))
+        self._words: dict[int, list[tuple[int, np.ndarray]]] = defaultdict(list)
+        self._line_numbers: list[range | np.ndarray] = []
         self._noise: list[int] = []
+        self._headers: Remarks = []
+        self._comments: Remarks = []
         self._count = 0
 
     def read(self, blocks: Iterator[str]) -> Table:
         layout, offset = self._layout, 0
         for block, following in pairwise(chain(blocks, [None])):
-            lines = (block or "").split("\n")
-            rows = [
-                at
-                for at in range(max(0, layout.first_row - offset), len(lines))
-                if lines[at][:1] in _SURELY_FILLED or not BLANK.match(lines[at])
-            ]
-            kept = self._without_strays(lines, rows, offset)
-            ended = layout.strays == "section" and len(kept) < len(rows)
-            if following is None and not ended and self._count + len(kept) > 1 and kept and self._is_cut(lines, kept):
-                self._table.notes.append(f"its last line ({offset + kept.pop() + 1}) is cut short and was left out")
-            if kept:
-                self._parse([lines[at] for at in kept], np.array(kept) + offset + 1)
-            if ended:
+            *above, text = (block or "").split("\n", max(0, layout.first_row - offset))
+            offset += len(above)
+            if offset < layout.first_row:
+                continue
+            if (frame := self._clean_frame(text, following is None)) is not None:
+                self._keep(frame, range(offset + 1, offset + 1 + len(frame)))
+                offset += len(frame)
+                continue
+            if self._read_by_line(lines := text.split("\n"), offset, following is None):
                 break
             offset += len(lines) - 1
         return self._finish()
 
-    def _without_strays(self, lines: list[str], rows: list[int], offset: int) -> list[int]:
+    def _clean_frame(self, text: str, is_last: bool) -> pd.DataFrame | None:
+        """The rows, if every line is plainly one. Looking at each line takes longer than parsing it."""
         layout = self._layout
-        if layout.strays == "header":
-            return [at for at in rows if not _WORD.match(lines[at])]
-        if layout.strays == "section":
-            return rows[: next((n for n, at in enumerate(rows) if _WORD.match(lines[at])), None)]
-        if layout.strays == "noise":
-            noise = {at for at in rows if not self._is_whole(layout.split(lines[at]))}
+        if "#" in text or layout.strays == "noise" or (is_last and self._ends_oddly(text)):
+            return None
+        try:
+            # Given no names, pandas refuses a line that is longer than the first, and pads one that is shorter.
+            frame = self._frame(text, header=None)
+        except (pd.errors.ParserError, pd.errors.EmptyDataError):
+            return None
+        if frame.shape[1] != layout.width or any(frame.dtypes.iloc[at].kind not in "iuf" for at in layout.numeric):
+            return None
+        if '"' in text and len(frame) != text.count("\n") + (not text.endswith("\n")):
+            return None
+        if frame.iloc[:, -1].hasnans:
+            whole = layout.ragged or text.count(layout.separator or "\0") == len(frame) * (layout.width - 1)
+            return frame if whole and not frame.isna().all(axis=1).any() else None
+        return frame
+
+    def _ends_oddly(self, text: str) -> bool:
+        lines = text.rsplit("\n", 3)[-3:]
+        rows = [at for at, line in enumerate(lines) if line]
+        return len(rows) < 2 or self._is_cut(lines, rows)
+
+    def _read_by_line(self, lines: list[str], offset: int, is_last: bool) -> bool:
+        """Whether the samples end within these lines."""
+        rows = [at for at, line in enumerate(lines) if line[:1] in _SURELY_FILLED or not BLANK.match(line)]
+        kept = self._without_strays(lines, rows)
+        ended = self._layout.strays == "section" and len(kept) < len(rows)
+        comments = {at: found for at in kept if "#" in lines[at] and (found := _COMMENT.search(lines[at]))}
+        for at, found in comments.items():
+            if len(self._layout.split(lines[at][: found.start()])) >= self._layout.width:
+                lines[at] = lines[at][: found.start()]
+        if self._layout.skip_damaged or self._layout.strays == "noise":
+            noise = {at for at in kept if not self._is_whole(lines[at])}
             self._noise += sorted(offset + at + 1 for at in noise)
-            return [at for at in rows if at not in noise]
+            kept = [at for at in kept if at not in noise]
+        if is_last and not ended and self._count + len(kept) > 1 and kept and self._is_cut(lines, kept):
+            self._table.notes.append(f"its last line ({offset + kept.pop() + 1}) is cut short and was left out")
+        self._comments += [(self._count + bisect_left(kept, at), found[1]) for at, found in comments.items()]
+        if self._layout.strays == "header":
+            headers = (at for at in rows if _WORD.match(lines[at]))
+            self._headers += [(self._count + bisect_left(kept, at), lines[at]) for at in headers]
+        if kept:
+            self._parse([lines[at] for at in kept], np.array(kept) + offset + 1)
+        return ended
+
+    def _without_strays(self, lines: list[str], rows: list[int]) -> list[int]:
+        if self._layout.strays == "header":
+            return [at for at in rows if not _WORD.match(lines[at])]
+        if self._layout.strays == "section":
+            return rows[: next((n for n, at in enumerate(rows) if _WORD.match(lines[at])), None)]
         return list(rows)
 
-    def _is_whole(self, cells: list[str]) -> bool:
-        return len(cells) == self._layout.width and all(is_number(cells[at]) for at in self._layout.numeric)
+    def _is_whole(self, line: str) -> bool:
+        """An empty cell is a missing value, except on a serial line."""
+        layout, cells = self._layout, self._layout.split(line)
+        if len(cells) != layout.width and not layout.ragged:
+            return False
+        numbers = [cells[at] for at in layout.numeric if at < len(cells)]
+        return all(is_number(cell) or (layout.strays != "noise" and cell.lower() in _MISSING) for cell in numbers)
 
     def _is_cut(self, lines: list[str], rows: list[int]) -> bool:
         split = self._layout.split
@@ -75,31 +129,45 @@ class Rows:
 
     def _parse(self, lines: list[str], numbers: np.ndarray) -> None:
         layout, mark = self._layout, self._layout.separator
-        self._count += len(lines)
-        check_values(self._path, self._count * layout.width)
         # Counting marks is quick; only a line that looks wrong is split properly.
         counts = map(str.count, lines, repeat(mark)) if mark else map(len, map(str.split, lines))
         for at in np.flatnonzero(np.fromiter(counts, int, len(lines)) + bool(mark) != layout.width):
             lines[at] = self._fitted(lines[at], numbers[at])
-        frame = pd.read_csv(
-            io.BytesIO("\n".join(lines).encode()),
-            sep=mark or r"\s+",
-            decimal=layout.decimal,
-            names=range(layout.width),
-            index_col=False,
+        frame = self._frame("\n".join(lines), names=range(layout.width), index_col=False)
+        if len(frame) != len(lines):
+            raise pd.errors.ParserError("a quotation runs over several lines")
+        self._keep(frame, numbers)
+
+    def _frame(self, text: str, **shape: Any) -> pd.DataFrame:
+        return pd.read_csv(
+            io.BytesIO(text.encode()),
+            sep=self._layout.separator or r"\s+",
+            decimal=self._layout.decimal,
             skipinitialspace=True,
             skip_blank_lines=False,
             low_memory=False,
             # 'None' and 'NA' can be the names of classes.
             keep_default_na=False,
             na_values=["", "nan", "NaN", "NAN"],
+            **shape,
         )
-        if len(frame) != len(lines):
-            raise pd.errors.ParserError("a quotation runs over several lines")
-        self._line_numbers.append(numbers)
-        for parts, (_, cells) in zip(self._parts, frame.items(), strict=True):
-            numeric = cells.dtype.kind in "iuf"
-            parts.append(cells.to_numpy(float, copy=True) if numeric else cells.astype("string").to_numpy(object))
+
+    def _keep(self, frame: pd.DataFrame, line_numbers: range | np.ndarray) -> None:
+        start, stop = self._count, self._count + len(frame)
+        check_values(self._path, stop * self._layout.width)
+        if stop > self._numbers.shape[1]:
+            earlier, self._numbers = self._numbers, np.zeros((self._layout.width, max(stop, 2 * start)))
+            self._numbers[:, :start] = earlier[:, :start]
+        for at, (_, cells) in enumerate(frame.items()):
+            if cells.dtype.kind in "iuf":
+                self._numbers[at, start:stop] = cells.to_numpy()
+            else:
+                self._words[at].append((start, cells.astype("string").to_numpy(object)))
+        self._line_numbers.append(line_numbers)
+        self._count = stop
+
+    def _line_of(self, row: int) -> int:
+        return next(islice(chain.from_iterable(self._line_numbers), row, None))
 
     def _fitted(self, line: str, number: int) -> str:
         """A line of another width, padded or trimmed if no value is lost or out of place by that."""
@@ -108,7 +176,7 @@ class Rows:
         if not layout.ragged and (len(cells) < layout.width - 1 or any(cells[layout.width :])):
             raise EmgdlError(
                 f"{self._path}, line {number}: {len(cells)} values where the other lines have {layout.width}. "
-                "Correct or remove that line."
+                + MEND_LINE
             )
         cells = [*cells, *[""] * layout.width][: layout.width]
         return (layout.separator or " ").join('"' + cell.replace('"', '""') + '"' for cell in cells)
@@ -125,17 +193,21 @@ class Rows:
             table.notes.append(f"{garbled} and were left out")
         if self._count < self._layout.claimed:
             table.notes.append(f"it is cut short: its header counts {self._layout.claimed} rows, it has {self._count}")
-        for column, parts in zip(table.columns, self._parts, strict=True):
-            column.values = np.concatenate(parts)
-            parts.clear()
-            if not column.numeric:
+        for at, column in enumerate(table.columns):
+            column.values = self._numbers[at, : self._count]
+            if at in self._words:
+                column.values = column.values.astype(object)
+                for start, words in self._words.pop(at):
+                    column.values[start : start + len(words)] = words
                 self._settle_words(column)
             if column.numeric and (row := _grouped_thousands(column.values[:5000])) is not None:
                 column.fault = (
-                    f"line {np.concatenate(self._line_numbers)[row]}: {column.values[row]:.3f} stands among whole "
+                    f"line {self._line_of(row)}: {column.values[row]:.3f} stands among whole "
                     "numbers, so its mark may separate thousands; if it does, remove all such marks"
                 )
         table.notes += _grouped_throughout(table.columns)
+        if self._layout.finish is not None:
+            self._layout.finish(path, table, self._headers, self._comments)
         return table
 
     def _settle_words(self, column: Column) -> None:
@@ -151,9 +223,7 @@ class Rows:
         column.values = cells.to_numpy(object)[codes]
         if share >= 0.1:
             row = int(wrong.argmax())
-            column.fault = (
-                f"line {np.concatenate(self._line_numbers)[row]}: '{column.values[row][:40]}' is not a number"
-            )
+            column.fault = f"line {self._line_of(row)}: '{column.values[row][:40]}' is not a number"
 
 
 def _grouped_thousands(values: np.ndarray) -> int | None:

@@ -19,11 +19,11 @@ Sheet = tuple[str, Iterable[Iterable[Any]]]
 _MOST_ROWS = 1 << 20
 
 
-def read_workbook(path: Path) -> Table:
+def read_workbook(path: Path, *, skip_damaged: bool = False) -> Table:
     tables, errors = {}, []
     for name, blocks in sheets_as_text(path):
         try:
-            tables[name] = parse_text(path, blocks)
+            tables[name] = parse_text(path, blocks, skip_damaged)
         except EmgdlError as error:
             # A sheet of notes has no numbers; any other fault is one of a recording.
             if "no rows of numbers" not in str(error):

@@ -118,7 +118,7 @@ def test_a_word_matters_only_in_a_column_that_is_used(tmp_path):
     assert read(tmp_path, "a,b", X[0], marks, rate=100, label_column="b").target[-1] == "stop"
 
 
-@pytest.mark.parametrize("form", ["{t} -> {a},{b}", "{t} -> emg = {a}, env = {b}", "[{t}] {a} {b}"])
+@pytest.mark.parametrize("form", ["{t} -> {a},{b}", "{t} -> left = {a}, right = {b}", "[{t}] {a} {b}"])
 def test_a_serial_monitors_log(tmp_path, form):
     lines = [form.format(t=t, a=a, b=b) for t, a, b in zip(clock_times(COUNT / 100), *X.astype(int), strict=True)]
     lines[700] = lines[700][:17] + "\ufffd"
