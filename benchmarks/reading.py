@@ -1,12 +1,14 @@
 """Time and peak memory of reading a text file as it grows to 1 GB, beside pandas, written into `docs/performance.md`.
 
-Each reading has a process of its own, and its imports are not counted. The memory is in Linux's unit.
+Each reading has a process of its own, and its imports are not counted. The two take turns, and the median
+counts. The memory is in Linux's unit.
 """
 
 import resource
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +18,7 @@ from figures import hardware, publish, table
 from emgdl import read
 
 MEGABYTES = (10, 100, 1000)
-RATE, CHANNELS = 2000, 8
+RATE, CHANNELS, TURNS = 2000, 8, 5
 
 
 def grow(path, megabytes):
@@ -43,6 +45,9 @@ def pandas_rows(path):
 
 
 def measure(count_rows, path):
+    with path.open() as file:
+        path.with_name("short.csv").write_text("".join(islice(file, 100)))
+    count_rows(path.with_name("short.csv"))
     started, before = time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     rows = count_rows(path)
     return rows, time.process_time() - started, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1e6
@@ -61,8 +66,11 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "long.csv")
         for size, rows in zip(MEGABYTES, grow(path, MEGABYTES), strict=True):
-            (seconds, memory), (peer, _) = alone(emgdl_rows, path, rows), alone(pandas_rows, path, rows)
+            turns = [[alone(reader, path, rows) for reader in (emgdl_rows, pandas_rows)] for _ in range(TURNS)]
+            (seconds, memory), (peer, _) = np.median(turns, 0)
             speed = f"{size / seconds:.0f}"
-            lines.append([f"{size:,} MB", f"{seconds:.1f}", speed, f"{seconds / peer:.1f}", f"{memory:.2f}"])
-    header = ["file", "seconds", "MB a second", "times as long as `pandas.read_csv`", "peak memory, GB"]
+            lines.append(
+                [f"{size:,} MB", f"{seconds:.2f}", speed, f"{seconds / peer:.2f}", f"{1000 * memory / size:.2f}"]
+            )
+    header = ["file", "seconds", "MB a second", "times as long as `pandas.read_csv`", "peak memory, times the file"]
     publish("docs/performance.md", "reading", f"{table(header, lines)}\n\nMeasured on {hardware()}.")

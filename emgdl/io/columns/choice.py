@@ -34,7 +34,7 @@ class Choice:
     def __init__(self, path: Path, table: Table, wanted: Wanted) -> None:
         self._path, self._table, self._columns = path, table, table.columns
         agreed = wanted.agreed.get(tuple(column.name for column in self._columns), {})
-        guesses = self.guesses = [agreed.get(at, guess) for at, guess in enumerate(guess_roles(self._columns))]
+        guesses = self.guesses = guess_roles(self._columns, agreed)
         self._filled = functools.cache(lambda at: _filled(self._columns[at]))
         self.roles = [guess.role for guess in guesses]
         self._clocks = [at for at, role in enumerate(self.roles) if role == "time"]

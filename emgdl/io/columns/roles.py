@@ -1,7 +1,7 @@
 """What one column is, going by its name, its unit and its values."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,17 +55,18 @@ class RoleGuess(NamedTuple):
     drifts: bool = False
 
 
-def guess_roles(columns: Sequence[Column]) -> list[RoleGuess]:
-    """Each column for itself, and then in the light of the others."""
-    guesses = [guess_role(column) for column in columns]
+def guess_roles(columns: Sequence[Column], known: Mapping[int, RoleGuess] | None = None) -> list[RoleGuess]:
+    """Each column for itself, and then in the light of the others. Those that are `known` are not looked at."""
+    known = known or {}
+    guesses = [known.get(at) or guess_role(column) for at, column in enumerate(columns)]
     open_to_doubt = [at for at, guess in enumerate(guesses) if guess.role == "emg" and columns[at].role is None]
     words = {at: words_of(split_unit(columns[at].name)[0]) for at in open_to_doubt}
     for at in {*_axes(words), *_derived(words)}:
         guesses[at] = RoleGuess("derived" if _DERIVED.search(words[at]) else "imu", firm=False)
     emg = [at for at, guess in enumerate(guesses) if guess.role == "emg" and columns[at].numeric]
-    if len(emg) > 1 and any(guesses[at].by_values for at in emg):
+    if len(emg) > 1 and any(guesses[at].by_values and at not in known for at in emg):
         for at, guess in _odd_signals(columns, emg).items():
-            guesses[at] = guess._replace(by_values=True) if guesses[at].by_values else guesses[at]
+            guesses[at] = guess._replace(by_values=True) if guesses[at].by_values and at not in known else guesses[at]
     return guesses
 
 
@@ -136,7 +137,8 @@ def _odd_signals(columns: Sequence[Column], emg: list[int]) -> dict[int, RoleGue
 
 
 def _roughness(x: np.ndarray) -> float:
-    return float(np.var(np.diff(x)) / np.var(x))
+    steps, centred = x[1:] - x[:-1], x - x.mean()
+    return float(steps @ steps / (centred @ centred))
 
 
 def _is_rectified(x: np.ndarray, raw: np.ndarray) -> bool:

@@ -20,7 +20,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SMALLEST_BLOCK, _BLOCK = 1 << 18, 4 << 20
+_SMALLEST_BLOCK, _BLOCK = 3 << 17, 4 << 20
 
 
 def likely_encoding(path: Path) -> str:
@@ -34,26 +34,42 @@ def likely_encoding(path: Path) -> str:
 
 def text_blocks(path: Path, encoding: str, longest_line: int | None = LONGEST_LINE) -> Iterator[str]:
     """With plain newlines, spaces and minus signs. Raises `UnicodeDecodeError` if the file is not UTF-8 after all."""
+    for block, rest in _raw_blocks(path, encoding, longest_line or -1):
+        block = block.rstrip("\0\x1a")
+        if "\0" in block:
+            # Fixed-width exports pad a text with these.
+            block = re.sub(r"(?<=[^\0-\x1f])\0{1,32}(?=[\s,;\"])", "", block)
+        require(
+            not re.search(r"[\0-\x08]", block[:4096]) and "\0" not in block,
+            f"{path} is not text, nor in a format that is known. If it holds raw samples, state their layout, as "
+            "in --layout 8,int16; else export it again, as CSV.",
+        )
+        require(
+            longest_line is None or rest < longest_line,
+            f"{path} has a line of over {LONGEST_LINE:,} characters, which is the limit. "
+            f"Save it with one row per sample. {IN_ROWS}",
+        )
+        yield plain(block)
+
+
+def _raw_blocks(path: Path, encoding: str, longest_line: int) -> Iterator[tuple[str, int]]:
+    """Each block, and how much had to be read to finish its last line."""
+    with path.open("rb") as raw:
+        # Parsing takes several times a block's size of memory, and is quickest where that fits the processor's cache.
+        # But each column of a block has a cost of its own, so long lines need larger blocks.
+        line = len(start := raw.peek(1)) // (start.count(b"\n") + 1)
+        size = min(_BLOCK, max(_SMALLEST_BLOCK * (2 if path.stat().st_size > 64 * _SMALLEST_BLOCK else 1), 2000 * line))
+        if encoding == "utf-8-sig" and b"\n" in start:
+            # Python's own reading of text would take a fifth as long as all the parsing.
+            decoder = codecs.getincrementaldecoder(encoding)()
+            while content := raw.read(size):
+                content += (end := raw.readline(longest_line))
+                text = decoder.decode(content, final=not raw.peek(1))
+                yield text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text, len(end)
+            return
     with path.open(encoding=encoding, errors="strict" if encoding == "utf-8-sig" else "replace") as file:
-        # Parsing a block takes several times its size of memory, so it is a small part of the file.
-        size = min(_BLOCK, max(_SMALLEST_BLOCK, path.stat().st_size // 64))
         while block := file.read(size):
-            rest = file.readline(longest_line or -1)
-            block = (block + rest).rstrip("\0\x1a")
-            if "\0" in block:
-                # Fixed-width exports pad a text with these.
-                block = re.sub(r"(?<=[^\0-\x1f])\0{1,32}(?=[\s,;\"])", "", block)
-            require(
-                not re.search(r"[\0-\x08]", block[:4096]) and "\0" not in block,
-                f"{path} is not text, nor in a format that is known. If it holds raw samples, state their layout, as "
-                "in --layout 8,int16; else export it again, as CSV.",
-            )
-            require(
-                longest_line is None or len(rest) < longest_line,
-                f"{path} has a line of over {LONGEST_LINE:,} characters, which is the limit. "
-                f"Save it with one row per sample. {IN_ROWS}",
-            )
-            yield plain(block)
+            yield block + (rest := file.readline(longest_line)), len(rest)
 
 
 def plain(text: str) -> str:

@@ -19,6 +19,8 @@ _BIOMETRICS = re.compile(r"channel \w+: *['\u2018](.*?)['\u2019]\W+(\d+) values(
 
 def recognise_device(layout: Layout, lines: list[str]) -> None:
     """`lines` are the file's first; the generic header has been read into `layout.table`."""
+    if lines and all(map(is_number, layout.split(lines[0]) or [""])):
+        return
     for name, describe in _DEVICES.items():
         if describe(layout, lines):
             layout.table.format = name

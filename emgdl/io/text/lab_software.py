@@ -18,8 +18,8 @@ _LONGEST_HEADER = 40
 
 def labchart(layout: Layout, lines: list[str]) -> bool:
     """Rows such as 'ChannelTitle=' with a value for each channel, which recur before each block."""
-    filled = [at for at, line in enumerate(lines) if re.search(r"\w", line)]
-    top = next((at for at in filled[:_LONGEST_HEADER] if _key(lines[at]) == "interval"), None)
+    filled = [at for at, line in enumerate(lines[: 2 * _LONGEST_HEADER]) if re.search(r"\w", line)]
+    top = next((at for at in filled if _key(lines[at]) == "interval"), None)
     first = next((at for at in filled if top is not None and at > top and not _key(lines[at])), None)
     properties = {_key(line): line for line in lines[top:first]} if first else {}
     if first is None or "channeltitle" not in properties:

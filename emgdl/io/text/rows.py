@@ -46,17 +46,17 @@ class Rows:
             offset += len(above)
             if offset < layout.first_row:
                 continue
-            if (frame := self._clean_frame(text, following is None)) is not None:
-                self._keep(frame, range(offset + 1, offset + 1 + len(frame)))
-                offset += len(frame)
+            if (columns := self._clean_columns(text, following is None)) is not None:
+                self._keep(columns, range(offset + 1, offset + 1 + len(columns[0])))
+                offset += len(columns[0])
                 continue
             if self._read_by_line(lines := text.split("\n"), offset, following is None):
                 break
             offset += len(lines) - 1
         return self._finish()
 
-    def _clean_frame(self, text: str, is_last: bool) -> pd.DataFrame | None:
-        """The rows, if every line is plainly one. Looking at each line takes longer than parsing it."""
+    def _clean_columns(self, text: str, is_last: bool) -> list[np.ndarray] | None:
+        """None unless every line is plainly a row. Looking at each line takes longer than parsing it."""
         layout = self._layout
         if "#" in text or layout.strays == "noise" or (is_last and self._ends_oddly(text)):
             return None
@@ -65,14 +65,17 @@ class Rows:
             frame = self._frame(text, header=None)
         except (pd.errors.ParserError, pd.errors.EmptyDataError):
             return None
-        if frame.shape[1] != layout.width or any(frame.dtypes.iloc[at].kind not in "iuf" for at in layout.numeric):
+        if frame.shape[1] != layout.width:
             return None
         if '"' in text and len(frame) != text.count("\n") + (not text.endswith("\n")):
             return None
-        if frame.iloc[:, -1].hasnans:
+        columns = _columns_of(frame)
+        if any(columns[at].dtype == object for at in layout.numeric):
+            return None
+        if pd.isna(columns[-1]).any():
             whole = layout.ragged or text.count(layout.separator or "\0") == len(frame) * (layout.width - 1)
-            return frame if whole and not frame.isna().all(axis=1).any() else None
-        return frame
+            return columns if whole and not frame.isna().all(axis=1).any() else None
+        return columns
 
     def _ends_oddly(self, text: str) -> bool:
         lines = text.rsplit("\n", 3)[-3:]
@@ -136,14 +139,15 @@ class Rows:
         frame = self._frame("\n".join(lines), names=range(layout.width), index_col=False)
         if len(frame) != len(lines):
             raise pd.errors.ParserError("a quotation runs over several lines")
-        self._keep(frame, numbers)
+        self._keep(_columns_of(frame), numbers)
 
     def _frame(self, text: str, **shape: Any) -> pd.DataFrame:
         return pd.read_csv(
             io.BytesIO(text.encode()),
             sep=self._layout.separator or r"\s+",
             decimal=self._layout.decimal,
-            skipinitialspace=True,
+            # It slows pandas by a quarter.
+            skipinitialspace=" " in text,
             skip_blank_lines=False,
             low_memory=False,
             # 'None' and 'NA' can be the names of classes.
@@ -152,17 +156,17 @@ class Rows:
             **shape,
         )
 
-    def _keep(self, frame: pd.DataFrame, line_numbers: range | np.ndarray) -> None:
-        start, stop = self._count, self._count + len(frame)
+    def _keep(self, columns: list[np.ndarray], line_numbers: range | np.ndarray) -> None:
+        start, stop = self._count, self._count + len(line_numbers)
         check_values(self._path, stop * self._layout.width)
         if stop > self._numbers.shape[1]:
             earlier, self._numbers = self._numbers, np.zeros((self._layout.width, max(stop, 2 * start)))
             self._numbers[:, :start] = earlier[:, :start]
-        for at, (_, cells) in enumerate(frame.items()):
-            if cells.dtype.kind in "iuf":
-                self._numbers[at, start:stop] = cells.to_numpy()
+        for at, values in enumerate(columns):
+            if values.dtype == object:
+                self._words[at].append((start, values))
             else:
-                self._words[at].append((start, cells.astype("string").to_numpy(object)))
+                self._numbers[at, start:stop] = values
         self._line_numbers.append(line_numbers)
         self._count = stop
 
@@ -224,6 +228,13 @@ class Rows:
         if share >= 0.1:
             row = int(wrong.argmax())
             column.fault = f"line {self._line_of(row)}: '{column.values[row][:40]}' is not a number"
+
+
+def _columns_of(frame: pd.DataFrame) -> list[np.ndarray]:
+    """Each holds numbers, or words as objects."""
+    if all(dtype.kind in "iuf" for dtype in frame.dtypes):
+        return list(frame.to_numpy().T)
+    return [c.to_numpy() if c.dtype.kind in "iuf" else c.astype("string").to_numpy(object) for _, c in frame.items()]
 
 
 def _grouped_thousands(values: np.ndarray) -> int | None:

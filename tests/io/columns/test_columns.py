@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 import writers
@@ -129,7 +131,17 @@ def test_a_serial_monitors_log(tmp_path, form):
 
 def test_a_file_of_many_blocks_reads_like_one(tmp_path, monkeypatch):
     monkeypatch.setattr("emgdl.io.text.decoding._BLOCK", 3000)
-    text = "a,b\n" + rows(*X)
-    np.testing.assert_array_equal(emgdl.read(saved(tmp_path / "x.csv", text + "17"), rate=1).signal, X)
-    with pytest.raises(EmgdlError, match="line 2002: 'x'"):
-        emgdl.read(saved(tmp_path / "x.csv", text + "1,x\n" + rows(*X)), rate=1)
+    text = "a,b\r\n" + rows(*X) + "\n,\n# pause\n" + rows(*X).replace("\n", "\r\n")
+    np.testing.assert_array_equal(emgdl.read(saved(tmp_path / "x.csv", text + "17"), rate=1).signal, np.tile(X, 2))
+    for line, words in (("1,x", "line 4005: 'x'"), ("1,2,3", "line 4005: 3 values")):
+        with pytest.raises(EmgdlError, match=words):
+            emgdl.read(saved(tmp_path / "x.csv", f"{text}{line}\n{rows(*X)}"), rate=1)
+
+
+def test_text_takes_little_more_memory_than_its_signal(tmp_path):
+    path = saved(tmp_path / "x.csv", rows(*np.tile(X, (4, 1)) / 7) * 100)
+    tracemalloc.start()
+    signal = emgdl.read(path, rate=1000).signal
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert signal.shape == (8, 200_000) and peak < 1.5 * signal.nbytes
