@@ -11,10 +11,13 @@ if TYPE_CHECKING:
     from emgdl.api import *  # noqa: F403
 
 __all__ = [
+    "Adapter",
     "CacheUsage",
+    "Calibration",
     "Comparison",
     "Decision",
     "EMGModel",
+    "Electrodes",
     "EmgdlError",
     "EmgdlWarning",
     "Estimate",
@@ -25,7 +28,9 @@ __all__ = [
     "Status",
     "Stream",
     "SystemModel",
+    "Target",
     "Verdict",
+    "WindowSpec",
     "__version__",
     "cache",
     "calibrate",
@@ -43,6 +48,7 @@ __all__ = [
     "read",
     "record",
     "recordings",
+    "register",
     "status",
     "stream",
     "sweep",

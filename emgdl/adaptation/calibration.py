@@ -10,26 +10,33 @@ import torch
 
 from emgdl.adaptation.atlas.prior import Prior, group_means
 from emgdl.adaptation.atlas.pseudo_labels import CannotTell, pseudo_label
-from emgdl.adaptation.methods import METHODS, Method
+from emgdl.adaptation.methods import Method
 from emgdl.adaptation.sample import Sample
 from emgdl.core.electrodes import Pose
 from emgdl.core.errors import require
+from emgdl.core.user_code import short_name
 from emgdl.data.truth import end_shares
+from emgdl.pipeline.adapter import ADAPTERS, Adapter, Calibration, make_adapter
 from emgdl.pipeline.model import EMGModel
+from emgdl.training.fit import seeded
 
 _MOST_WINDOWS = 6000
 
 
 @dataclass(frozen=True)
 class CalibrationResult:
-    """`changed` is False if the model was kept as it was. `words` says what was done, or why not."""
+    """`changed` is False if the model was kept as it was. `words` says what was done, or why not.
+
+    After a user's adapter, nothing can be assumed of the model: not even that it `keeps_representation`.
+    """
 
     model: EMGModel
     changed: bool
     words: str
+    keeps_representation: bool = True
 
 
-def methods_of(model: EMGModel, labelled: bool) -> dict[str, Method]:
+def methods_of(model: EMGModel, labelled: bool) -> dict[str, Adapter]:
     """The recipe's methods for a level, in running order, once it is clear that they apply to the model."""
     level = "labelled" if labelled else "unlabelled"
     chosen = getattr(model.recipe, level)
@@ -37,12 +44,15 @@ def methods_of(model: EMGModel, labelled: bool) -> dict[str, Method]:
     require(
         bool(chosen),
         f"The recipe '{model.recipe.name}' has no methods of {level} calibration. Name some under '{level}': "
-        f"{', '.join(METHODS)}.",
+        f"{', '.join(ADAPTERS)}.",
     )
-    methods = {name: METHODS[name](**chosen[name]) for name in METHODS if name in chosen}
+    names = dict.fromkeys([*(name for name in ADAPTERS.built_in if name in chosen), *chosen])
+    methods = {name: make_adapter(name, chosen[name]) for name in names}
     for name, method in methods.items():
         require(
-            model.atlas is not None or not (method.needs_atlas or (method.needs_labels and not labelled)),
+            model.atlas is not None
+            or not isinstance(method, Method)
+            or not (method.needs_atlas or (method.needs_labels and not labelled)),
             f"'{level}.{name}' needs an atlas, and '{model.recipe.name}' has none. Set atlas.vote, to 0 or more.",
         )
         method.check(model)
@@ -54,27 +64,39 @@ def adapt(
 ) -> CalibrationResult:
     """A copy of `model` fitted to some prepared signals (channels x time), each with its truth or all without."""
     methods = methods_of(model, labels is not None)
+    built_in = {name: method for name, method in methods.items() if isinstance(method, Method)}
     adapted = copy.deepcopy(model)
-    if adapted.atlas is not None and any(method.needs_atlas for method in methods.values()):
-        # An earlier wearer's calibration is no guide to this one's.
+    # An earlier wearer's calibration is no guide to this one's.
+    for key in adapted.personal_adapters:
+        del adapted.adapters[key]
+    if adapted.atlas is not None and any(method.needs_atlas for method in built_in.values()):
         adapted.pose = Pose()
         adapted.log_gain.zero_()
         adapted.atlas.expect_anyone()
     windows, known, count = _bag(model, signals, labels)
     seconds = count * min(model.window.step, model.window.length) / model.window.rate
+    if len(windows) < 2:
+        return CalibrationResult(model, False, "kept as it was, because there are fewer than two windows")
+    sample, skipped = Sample(windows, known, seconds, seed), {}
     try:
-        if len(windows) < 2:
-            raise CannotTell("there are fewer than two windows")
-        sample = _interpret(adapted, methods, Sample(windows, known, seconds, seed))
+        sample = _interpret(adapted, built_in, sample) if built_in else sample
     except CannotTell as doubt:
-        return CalibrationResult(model, False, f"kept as it was, because {doubt}")
-    skipped = {name: reason for name, method in methods.items() if (reason := method.fit(adapted, sample))}
+        if len(built_in) == len(methods):
+            return CalibrationResult(model, False, f"kept as it was, because {doubt}")
+        adapted, skipped = copy.deepcopy(model), dict.fromkeys(built_in, str(doubt))
+    for name, method in [(name, method) for name, method in methods.items() if name not in skipped]:
+        with seeded(seed):
+            given = sample if name in built_in else Calibration(windows.clone(), copy.copy(known), seconds, seed)
+            reason = method.to(adapted.device).fit(adapted, given)
+        if isinstance(reason, str):
+            skipped[name] = reason
+        elif method.stays_in_model:
+            adapted.adapters[f"{len(adapted.adapters)}_{short_name(name)}"] = method
     if len(skipped) == len(methods):
         return CalibrationResult(model, False, f"kept as it was: {'; '.join(skipped.values())}")
-    words = "; ".join([_summary(adapted, sample, labels is not None, signals), *skipped.values()])
+    words = "; ".join([_summary(adapted, sample, labels is not None, signals), *dict.fromkeys(skipped.values())])
     adapted.origin.calibration = words
-    adapted.adapters.update({name: method for name, method in methods.items() if method.stays_in_model})
-    return CalibrationResult(adapted.eval(), True, words)
+    return CalibrationResult(adapted.eval(), True, words, len(built_in) == len(methods))
 
 
 def _bag(

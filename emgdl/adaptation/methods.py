@@ -8,7 +8,6 @@ from emgdl.adaptation.atlas.prior import group_means
 from emgdl.adaptation.sample import Sample
 from emgdl.core.errors import require
 from emgdl.core.options import PositiveFloat, PositiveInt, UnitInterval
-from emgdl.core.registry import Registry
 from emgdl.data.batches import RandomBatches, WindowData
 from emgdl.models.classical.lda import fit_discriminant
 from emgdl.models.head import head_of, inputs_of
@@ -17,19 +16,6 @@ from emgdl.pipeline.adapter import Adapter, Calibration
 from emgdl.pipeline.model import EMGModel
 from emgdl.training.fit import seeded
 
-# In the order in which they run, whatever their order in a recipe: each relies on what those before it have done.
-METHODS = Registry(
-    "calibration method",
-    {
-        "align_ring": "emgdl.adaptation.methods:AlignRing",
-        "centre": "emgdl.adaptation.methods:Centre",
-        "self_train": "emgdl.adaptation.methods:SelfTrain",
-        "adaptive_batch_norm": "emgdl.adaptation.methods:AdaptiveBatchNorm",
-        "fine_tune": "emgdl.adaptation.methods:FineTune",
-        "refit_head": "emgdl.adaptation.methods:RefitHead",
-        "refit": "emgdl.adaptation.methods:Refit",
-    },
-)
 # With this much of the wearer's signal, it counts as much as what was learnt from others.
 _SECONDS_TO_TRUST = 25.0
 

@@ -15,20 +15,26 @@ if TYPE_CHECKING:
     from emgdl.api.modelling import calibrate, predict, train, verdict
     from emgdl.api.opening import load
     from emgdl.api.publishing import Publication, export, publish
+    from emgdl.api.registering import register
     from emgdl.api.running import Run, Status, status
     from emgdl.api.sweeping import sweep
-    from emgdl.core.recording import Recording
+    from emgdl.core.electrodes import Electrodes
+    from emgdl.core.recording import Recording, Target, WindowSpec
     from emgdl.deploy.stream import Stream
     from emgdl.io.reader import read
+    from emgdl.pipeline.adapter import Adapter, Calibration
     from emgdl.pipeline.model import EMGModel
     from emgdl.sysid.system import SystemModel, load_system
     from emgdl.tasks.decisions import Decision, Estimate, Verdict
 
 __all__ = [
+    "Adapter",
     "CacheUsage",
+    "Calibration",
     "Comparison",
     "Decision",
     "EMGModel",
+    "Electrodes",
     "Estimate",
     "Identification",
     "Publication",
@@ -37,7 +43,9 @@ __all__ = [
     "Status",
     "Stream",
     "SystemModel",
+    "Target",
     "Verdict",
+    "WindowSpec",
     "cache",
     "calibrate",
     "catalogue",
@@ -54,6 +62,7 @@ __all__ = [
     "read",
     "record",
     "recordings",
+    "register",
     "status",
     "stream",
     "sweep",
@@ -78,7 +87,10 @@ __getattr__ = lazy_names(
         "emgdl.api.identifying": ["Identification", "identify"],
         "emgdl.sysid.system": ["SystemModel", "load_system"],
         "emgdl.api.sweeping": ["sweep"],
-        "emgdl.core.recording": ["Recording"],
+        "emgdl.core.recording": ["Recording", "Target", "WindowSpec"],
+        "emgdl.core.electrodes": ["Electrodes"],
+        "emgdl.api.registering": ["register"],
+        "emgdl.pipeline.adapter": ["Adapter", "Calibration"],
         "emgdl.io.reader": ["read"],
         "emgdl.pipeline.model": ["EMGModel"],
         "emgdl.tasks.decisions": ["Decision", "Estimate", "Verdict"],

@@ -2,6 +2,7 @@
 
 import copy
 import json
+import os
 import re
 import shlex
 from collections.abc import Mapping
@@ -10,6 +11,7 @@ from typing import Any
 
 import yaml
 
+from emgdl.api.methods import usual_recipe
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath
 from emgdl.core.recipe import Recipe
@@ -34,7 +36,7 @@ def recipe_with(
 ) -> Recipe:
     """A user's own `network` takes the place of the recipe's, and gets raw windows unless a recipe is named."""
     named = {} if network is None else {"model.name": register_network(network)}
-    name = recipe or ("default" if network is None else "cnn-raw")
+    name = recipe or (usual_recipe(overrides or {}) if network is None else "cnn-raw")
     return load_recipe(name, {**named, **(overrides or {}), **window_keys(window_ms, step_ms)})
 
 
@@ -59,6 +61,8 @@ def check_seed(seed: int) -> None:
 def command_line(command: str, flags: Mapping[str, Any], overrides: Mapping[str, Any] | None, *files: StrPath) -> str:
     """The shell command that does what a call with these arguments does."""
     words = ["emgdl", command, *map(str, files)]
+    if not isinstance(flags["data"] if flags.get("data") is not None else "", str | os.PathLike):
+        return f"# emgdl.{command} was given recordings in memory; config.yaml has the other settings."
     for name, value in flags.items():
         flag = name.replace("_", "-")
         if isinstance(value, bool):

@@ -2,16 +2,17 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 from emgdl.api.arguments import check_seed, command_line, for_data, recipe_with
+from emgdl.api.methods import method_overrides
 from emgdl.api.opening import Model, folder_of, name_of, parent_and_recipe
 from emgdl.api.running import Run, Status, carry_out
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names
-from emgdl.data.sources.spec import DataOptions, load_spec
-from emgdl.data.splits.protocols import TRAIN_TEST, find_protocol
+from emgdl.data.sources.spec import Data, DataOptions, load_spec
+from emgdl.data.splits.protocols import TRAIN_TEST, name_of_protocol
 from emgdl.evaluation.levels import parse_levels
 from emgdl.evaluation.plan import Settings
 from emgdl.evaluation.runner import Request
@@ -20,17 +21,25 @@ from emgdl.execution.launching import Launch
 from emgdl.models.custom import Network
 from emgdl.pipeline.model import EMGModel
 
-_AFTER_TRAINING = ("step_ms", "unlabelled", "labelled")
+_AFTER_TRAINING = ("step_ms", "unlabelled", "labelled", "metrics")
 
 
 def evaluate(
-    data: StrPath = "simulated",
+    data: Data = "simulated",
     recipe: StrPath | None = None,
-    protocol: str | None = None,
+    protocol: str | Any = None,
     calibration: Names = "none",
     *,
     from_model: Model | None = None,
     network: Network | None = None,
+    module: Any = None,
+    estimator: Any = None,
+    adapter: Any = None,
+    callbacks: Any = None,
+    logger: Any = None,
+    trainer: Mapping[str, Any] | None = None,
+    metrics: Mapping[str, Any] | None = None,
+    batch: Literal["tuple", "dict"] | None = None,
     folds: Sequence[int] | None = None,
     seed: int = 0,
     jobs: int = 1,
@@ -43,17 +52,41 @@ def evaluate(
     overrides: Mapping[str, Any] | None = None,
     **options: Unpack[DataOptions],
 ) -> Run | Status:
-    """Trains and scores a recipe on each fold of a protocol, writes the run folder `out`, and returns the `Run`.
+    """Trains and scores a method on each fold of a protocol, and writes a run folder with a report.
 
-    The recipe is 'default' unless named, and the protocol 'loso', or 'train-test' with a `test_table`. `from_model`
-    scores a saved model instead. `network` is your own: a module, or what makes one from `input_shape` and `classes`.
+    Args:
+        data: A built-in data set's name, a folder, a YAML file, or a list of `Recording`.
+        recipe: A recipe's name or YAML file. It is 'default' unless named; 'cnn-raw' for a `network` or `module` of
+            yours, which then gets raw windows; and 'lda' for an `estimator`, which gets Hudgins' features.
+        protocol: A name, by default 'loso'; a scikit-learn splitter; or a function from the table of recordings to
+            splits.
+        calibration: The levels to score: 'none', 'unlabelled' and 'labelled:N'.
+        from_model: A saved model to score, in the place of training one.
+        network: An `nn.Module`, or what makes one from `input_shape` and `classes`. The recipe trains it.
+        module: A `LightningModule` class, made in the same way. Its own steps and optimisers train it.
+        estimator: A scikit-learn estimator, fitted to the recipe's features.
+        adapter: An `Adapter`, or a list of them, in the place of the recipe's calibration.
+        callbacks: Lightning callbacks. Each fold gets copies of its own.
+        logger: A Lightning logger, 'csv' or 'tensorboard'.
+        trainer: Further arguments for Lightning's `Trainer`, such as `{"max_epochs": 10}`.
+        metrics: Torchmetrics objects or functions by name, computed for each subject.
+        batch: 'dict' gives a `module` the keys x, y, subject, session and dataset, in the place of `(x, y)`.
+        folds: The numbers of the folds to run; all by default.
+        seed: Decides the splits and the training.
+        jobs: How many folds run at once on this machine.
+        slurm: A profile's name or file. Each fold then is a job of its own.
+        detach: With `slurm`, return the jobs' `Status` without waiting.
+        wandb: A project of Weights & Biases.
+        out: The run folder; by default one under `runs/`. The same call goes on with an unfinished run.
+        window_ms: The length of a window, in milliseconds.
+        step_ms: The time from one window to the next, in milliseconds.
+        overrides: Recipe values by dotted key, as in `{"model.hidden": 40}`.
+        options: The data's description, as the command line's flags give it: `pattern`, `rate`, `ring` and so on.
 
-    `overrides` changes recipe values, as in {"model.hidden": 40}. The `options` describe the data as the command
-    line's flags do: `pattern`, `rate`, `ring`, `root`, `sessions`, `classes` and so on.
-
-    `jobs` folds run at once, or with a `slurm` profile each in a job of its own; `detach` then returns their `Status`
-    without waiting. `wandb` names a project of Weights & Biases.
+    Returns:
+        The finished `Run`, or with `detach` a `Status`.
     """
+    overrides = method_overrides(locals())
     launch = Launch.of(jobs, slurm, detach)
     chosen: dict[str, Any] = {"protocol": protocol, "calibration": calibration, "folds": folds, "seed": seed}
     chosen |= {"window_ms": window_ms, "step_ms": step_ms}
@@ -74,8 +107,11 @@ def settings_of(*arguments: Any, **named: Any) -> Settings:
     """Checks and resolves the arguments of `evaluate`, with its defaults, and without reading any recording."""
     given = with_defaults(evaluate, *arguments, **named)
     folds = given["folds"]
-    protocol = given["protocol"] or ("loso" if given["options"].get("test_table") is None else TRAIN_TEST)
-    find_protocol(protocol)
+    given["overrides"], usual = (
+        method_overrides(given),
+        "loso" if given["options"].get("test_table") is None else TRAIN_TEST,
+    )
+    protocol = name_of_protocol(usual if given["protocol"] is None else given["protocol"])
     check_seed(given["seed"])
     require(folds is None or len(folds) > 0, "--folds names no fold. Give numbers from 0, or leave it out for all.")
     source, saved = given["from_model"], None

@@ -18,7 +18,7 @@ from emgdl.data.audit.findings import FLAW_WORDS
 from emgdl.data.audit.quality import channel_flaws
 from emgdl.data.audit.survey import Audit, audit
 from emgdl.data.dataset import load_dataset
-from emgdl.data.sources.spec import DataOptions, load_spec, write_spec
+from emgdl.data.sources.spec import Data, DataOptions, load_spec, write_spec
 from emgdl.io.reader import read
 from emgdl.report.inspection import FileSummary
 
@@ -79,7 +79,7 @@ def _audit(data: StrPath, write_yaml: StrPath | None, options: DataOptions) -> A
     return summary
 
 
-def recordings(data: StrPath, *, window_ms: float | None = None, **options: Unpack[DataOptions]) -> list[Recording]:
+def recordings(data: Data, *, window_ms: float | None = None, **options: Unpack[DataOptions]) -> list[Recording]:
     """A data set's usable recordings, with their classes as `target`. The arguments are those of `evaluate`."""
     dataset = load_dataset(load_spec(data, options), window_ms)
     rate, names = dataset.source_rate, tuple(dataset.channel_names)

@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
+from emgdl.api.registering import KINDS
 from emgdl.core.files import read_json, read_yaml, shipped, shipped_models
+from emgdl.core.plugins import registered
 from emgdl.data.splits.protocols import PROTOCOLS
 from emgdl.features.base import REPRESENTATIONS
 from emgdl.features.handcrafted.catalogue import FEATURES, GROUPS, USER_FEATURES
@@ -20,12 +22,18 @@ def catalogue() -> dict[str, dict[str, str]]:
         "models": {name: _about(folder) for name, folder in shipped_models().items()},
         "sweeps": described("configs/sweeps"),
         "protocols": {name: protocol.words.partition(". ")[0].rstrip(".") for name, protocol in PROTOCOLS.items()},
+        **({"registered": parts} if (parts := _registered()) else {}),
         "features": {
             "single": ", ".join([*sorted(FEATURES), *USER_FEATURES]),
             "transforms": ", ".join(name for name in REPRESENTATIONS if name != "features"),
             **{name: ", ".join(members) for name, members in GROUPS.items()},
         },
     }
+
+
+def _registered() -> dict[str, str]:
+    kinds = {kind: ", ".join(registered(kind)) for kind in KINDS}
+    return {kind: names for kind, names in kinds.items() if names}
 
 
 def _about(model: Path) -> str:

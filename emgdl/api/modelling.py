@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, Unpack, cast
+from typing import Any, Literal, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pandas as pd
 from emgdl.adaptation.calibration import adapt
 from emgdl.api.arguments import check_seed, for_data, recipe_with
 from emgdl.api.inspecting import recordings
+from emgdl.api.methods import method_overrides
 from emgdl.api.opening import Model, name_of, parent_and_recipe, private_copy
 from emgdl.api.signals import Signal, rows_for, segments_for
 from emgdl.api.tables import check_output, write_table
@@ -21,26 +23,35 @@ from emgdl.core.names import Names, natural_order, split_names
 from emgdl.core.recording import Recording
 from emgdl.data.feature_cache import FeatureCaches
 from emgdl.data.prepare import dataset_for
-from emgdl.data.sources.spec import DESCRIPTION_FILE, DataOptions, load_spec
+from emgdl.data.sources.spec import DESCRIPTION_FILE, Data, DataOptions, load_spec
 from emgdl.data.splits.folds import Fold, hold_out_validation
 from emgdl.data.windowset import WindowSet
+from emgdl.evaluation.recipes import changed_recipe
+from emgdl.evaluation.user_methods import LEVELS
 from emgdl.models.custom import Network
 from emgdl.pipeline.intake import remember
 from emgdl.pipeline.model import EMGModel
-from emgdl.pipeline.storage import check_vacant, save_model
+from emgdl.pipeline.storage import check_storable, check_vacant, save_model
 from emgdl.tasks.decisions import Verdict
-from emgdl.training.fit import fit_model
+from emgdl.training.fit import check_validation, fit_model, new_model
 from emgdl.training.transfer import dataset_like
 
 _ABOUT_FILES = ("rate", "classes", "channels", "layout", "skip_damaged")
 
 
 def train(
-    data: StrPath = "simulated",
+    data: Data = "simulated",
     recipe: StrPath | None = None,
     *,
     from_model: Model | None = None,
     network: Network | None = None,
+    module: Any = None,
+    estimator: Any = None,
+    adapter: Any = None,
+    callbacks: Any = None,
+    logger: Any = None,
+    trainer: Mapping[str, Any] | None = None,
+    batch: Literal["tuple", "dict"] | None = None,
     out: StrPath | None = None,
     seed: int = 0,
     window_ms: float | None = None,
@@ -52,6 +63,7 @@ def train(
 
     With `from_model`, training starts from that model's weights, and by default with its recipe.
     """
+    overrides = method_overrides(locals())
     check_seed(seed)
     require(options.get("test_table") is None, "Training scores nothing. Leave out --test-table.")
     folder, spec, parent = _vacant(out), load_spec(data, options), None
@@ -60,10 +72,13 @@ def train(
         chosen = for_data(chosen, spec, overrides, window_ms=window_ms, step_ms=step_ms)
         dataset = dataset_for(spec, chosen)
     else:
-        parent, chosen = parent_and_recipe(from_model, recipe, overrides, window_ms, step_ms, network)
+        parent, chosen = parent_and_recipe(from_model, recipe, overrides, window_ms, step_ms, network or module)
         chosen = for_data(chosen, spec, overrides, window_ms=window_ms, step_ms=step_ms)
         dataset = dataset_like(parent, spec, chosen)
     fold = Fold("all", *hold_out_validation(dataset.entries, np.random.default_rng(seed)), test=[])
+    check_validation(chosen, [fold])
+    if folder is not None:
+        check_storable(new_model(chosen, dataset, seed))
     model, _ = fit_model(chosen, FeatureCaches(WindowSet.of(dataset)), fold, seed, parent)
     if from_model is not None:
         model.origin.data["parent"] = name_of(from_model)
@@ -76,16 +91,20 @@ def calibrate(
     model: Model,
     signals: Signal | Sequence[Signal] = (),
     *,
-    data: StrPath | None = None,
+    data: Data | None = None,
+    adapter: Any = None,
     out: StrPath | None = None,
     **options: Unpack[DataOptions],
 ) -> EMGModel:
     """A copy of `model` fitted to one person: to their unlabelled `signals`, or to their labelled recordings in `data`.
 
     `classes` says which classes the person uses; the result then chooses among those alone. If the data does not
-    support a change, the model is kept as it was, with a warning.
+    support a change, the model is kept as it was, with a warning. An `adapter` takes the place of the recipe's.
     """
     folder, model = _vacant(out), private_copy(model)
+    if adapter is not None:
+        changed = changed_recipe(asdict(model.recipe), method_overrides({"adapter": adapter}))
+        model.recipe = replace(model.recipe, **{level: getattr(changed, level) for level in LEVELS})
     model.task.check_calibration(model.recipe, "unlabelled" if data is None else "labelled")
     model.require_signals()
     sources = [signals] if isinstance(signals, str | os.PathLike | Recording | np.ndarray) else list(signals)
@@ -182,7 +201,7 @@ def _vacant(out: StrPath | None) -> Path | None:
     return folder
 
 
-def _labelled(model: EMGModel, data: StrPath, options: DataOptions) -> tuple[list[np.ndarray], list[str]]:
+def _labelled(model: EMGModel, data: Data, options: DataOptions) -> tuple[list[np.ndarray], list[Any]]:
     """One person's signals and their classes, as the model names them. `classes` narrows the model too."""
     classes = options.get("classes")
     members = {name for item in split_names(classes) for name in item.rpartition("=")[2].split("+")}
@@ -195,14 +214,17 @@ def _labelled(model: EMGModel, data: StrPath, options: DataOptions) -> tuple[lis
     subjects, labels = natural_order(str(one.subject) for one in labelled), [str(one.target) for one in labelled]
     require(
         len(subjects) == 1,
-        f"'{data}' has {len(subjects)} subjects ({some(subjects)}), and a model is calibrated to one. "
+        f"The data has {len(subjects)} subjects ({some(subjects)}), and a model is calibrated to one. "
         "Choose with --subjects.",
     )
     if classes is not None:
         model.keep_classes(classes)
-    for label in labels:
+    for label in labels if model.classes else ():
         if label not in model.kept_classes:
             raise EmgdlError(
                 f"{unknown('class', label, model.kept_classes)} Rename it, as in --classes NAME={label},..."
             )
-    return [segments_for(model, one, None)[0][1] for one in labelled], labels
+    truths = [
+        label if one.target_signal is None else one.target_signal for one, label in zip(labelled, labels, strict=True)
+    ]
+    return [segments_for(model, one, None)[0][1] for one in labelled], truths

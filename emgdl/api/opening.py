@@ -13,23 +13,24 @@ from emgdl.core.digests import digest_of, signal_digest
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import StrPath, cache_home, shipped_models
 from emgdl.core.recipe import Recipe
+from emgdl.core.user_code import HANDED_IN
 from emgdl.deploy.archive import unpacked
 from emgdl.deploy.hub import download, is_address
 from emgdl.evaluation.recipes import changed_recipe, load_recipe
-from emgdl.models.custom import USER_NETWORKS, Network, is_custom
+from emgdl.models.custom import Network, is_custom
 from emgdl.pipeline.model import EMGModel
-from emgdl.pipeline.storage import load_model, save_model, settings_of_model
+from emgdl.pipeline.storage import check_storable, load_model, save_model, settings_of_model
 
 Model = StrPath | EMGModel
 """A model, its folder, a name from `emgdl list`, or an address such as hf://owner/name@revision."""
 
 
-def load(name_or_path: StrPath, network: Network | None = None) -> EMGModel:
+def load(name_or_path: StrPath, network: Network | None = None, *, module: Any = None, adapter: Any = None) -> EMGModel:
     """Opens a saved model: a folder or its zip file, a built-in name such as 'myo-7', or 'hf://owner/name@revision'.
 
-    A model with your own `network` needs that handed in, because a saved model holds no code.
+    A model with your own `network`, `module` or `adapter` needs that handed in: a saved model holds no code.
     """
-    return load_model(folder_of(name_or_path), network)
+    return load_model(folder_of(name_or_path), module if network is None else network, adapter)
 
 
 def private_copy(model: Model) -> EMGModel:
@@ -39,6 +40,7 @@ def private_copy(model: Model) -> EMGModel:
 def folder_of(model: Model) -> Path:
     """A saved model in the current folder wins over a built-in one of its name."""
     if isinstance(model, EMGModel):
+        check_storable(model)
         tensors = [signal_digest(tensor.detach().cpu().numpy()) for tensor in model.state_dict().values()]
         folder = cache_home() / f"model-{digest_of([settings_of_model(model), tensors])[:24]}"
         if not folder.exists():
@@ -77,7 +79,7 @@ def parent_and_recipe(
     """The model of `--from`, and its recipe or the named one, held to the model's window."""
     parent = copy.deepcopy(source) if isinstance(source, EMGModel) else load(source, network)
     if is_custom(parent.recipe.model):
-        USER_NETWORKS[parent.recipe.model["name"]] = network or copy.deepcopy(parent.network)
+        HANDED_IN[parent.recipe.model["name"]] = network or copy.deepcopy(parent.network)
     window = parent.window
     changes = {
         "window_ms": window.window_ms,
@@ -85,7 +87,11 @@ def parent_and_recipe(
         **(overrides or {}),
         **window_keys(window_ms, step_ms),
     }
-    chosen = changed_recipe(asdict(parent.recipe), changes) if recipe is None else load_recipe(recipe, changes)
+    chosen = (
+        changed_recipe(asdict(parent.recipe) | {"trainer": {}}, changes)
+        if recipe is None
+        else load_recipe(recipe, changes)
+    )
     require(
         round((chosen.window_ms or 0) * window.rate / 1000) == window.length - window.context,
         f"The model '{name_of(source)}' takes windows of {window.window_ms:g} ms. Leave out --window-ms.",

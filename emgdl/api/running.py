@@ -8,7 +8,7 @@ from typing import Any
 from emgdl.core.errors import require
 from emgdl.core.files import DAMAGE, StrPath, locked, read_json
 from emgdl.evaluation.fold_run import fold_folder, is_whole
-from emgdl.evaluation.folder import default_folder, read_config, read_part
+from emgdl.evaluation.folder import default_folder, read_config, read_part, stored_folds
 from emgdl.evaluation.plan import Plan, Settings
 from emgdl.evaluation.results import Results
 from emgdl.evaluation.runner import Request, fold_items, merge, run_plan
@@ -21,7 +21,7 @@ from emgdl.report.page import write_report
 from emgdl.report.sweep import sweep_plot, sweep_text
 from emgdl.report.text import aligned, summary_text
 from emgdl.sweeps.summary import SweepSummary, write_summary
-from emgdl.sweeps.trials import check_sweep, sweep_items, sweep_of
+from emgdl.sweeps.trials import check_sweep, sign_of_sweep, sweep_items, sweep_of
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def status(run: StrPath) -> Status:
             return Status(folder, folds, Run(folder, read_json(folder / "results.json"), sweep))
     except DAMAGE:
         pass  # It is made again from the folds.
-    plan = Plan(Settings.from_config(config), check_model=False)
+    plan = Plan(Settings.from_config(config), check_model=False, named_folds=stored_folds(folder, config))
     require(
         plan.dataset.digest == config["data_digest"],
         f"The recordings in {plan.settings.data.location} are not those of {folder}, so its report cannot be "
@@ -111,7 +111,7 @@ def _finish(plan: Plan, folder: Path, request: Request, config: dict[str, Any]) 
     with locked(folder / ".lock"):
         (results, outputs), sweep = merge(plan, folder, request.command), None
         if plan.settings.sweep is not None:
-            sweep = write_summary(folder, sweep_of(plan), outputs, results["caveats"])
+            sweep = write_summary(folder, sweep_of(plan), outputs, results["caveats"], sign_of_sweep(plan))
             save_figure(sweep_plot(sweep), folder / "sweep.png")
         run = Run(folder, results, sweep)
         write_report(results, run.report)

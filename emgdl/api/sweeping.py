@@ -2,30 +2,41 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 from emgdl.api.arguments import command_line, window_keys
 from emgdl.api.evaluating import settings_of, with_defaults
+from emgdl.api.methods import method_overrides
 from emgdl.api.running import Run, Status, carry_out
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names
-from emgdl.data.sources.spec import DataOptions
+from emgdl.data.sources.spec import Data, DataOptions
 from emgdl.evaluation.plan import Settings
 from emgdl.evaluation.runner import Request
 from emgdl.execution.launching import Launch
+from emgdl.models.custom import Network, register_network
 from emgdl.sweeps.spec import beside, read_sweep
 from emgdl.tasks.choice import kind_of_task
 
 
 def sweep(
     sweep: StrPath,
-    data: StrPath | None = None,
+    data: Data | None = None,
     recipe: StrPath | None = None,
-    protocol: str | None = None,
+    protocol: str | Any = None,
     calibration: Names = "none",
     *,
     metric: str | None = None,
+    network: Network | None = None,
+    module: Any = None,
+    estimator: Any = None,
+    adapter: Any = None,
+    callbacks: Any = None,
+    logger: Any = None,
+    trainer: Mapping[str, Any] | None = None,
+    metrics: Mapping[str, Any] | None = None,
+    batch: Literal["tuple", "dict"] | None = None,
     folds: Sequence[int] | None = None,
     seed: int = 0,
     jobs: int = 1,
@@ -43,10 +54,12 @@ def sweep(
     The arguments are those of `evaluate`; `data`, `recipe`, `protocol` and `metric` are the file's unless given.
     `overrides` can also change the sweep, as in {"search.trials": 10, "space.window_ms": [100, 200]}.
     """
+    overrides = _with_methods(locals())
     launch = Launch.of(jobs, slurm, detach)
     chosen: dict[str, Any] = {"recipe": recipe, "protocol": protocol, "calibration": calibration, "metric": metric}
     chosen |= {"folds": folds, "seed": seed, "window_ms": window_ms, "step_ms": step_ms}
     settings = sweep_settings_of(sweep, data, overrides=overrides, **chosen, **options)
+    chosen["protocol"] = None if protocol is None else settings.protocol
     command = command_line("sweep", {"data": data, **options, **chosen}, overrides, sweep)
     return carry_out(settings, out, launch, Request(command, wandb))
 
@@ -58,17 +71,22 @@ def sweep_settings_of(*arguments: Any, **named: Any) -> Settings:
         all(given["options"].get(key) is None for key in ("train_table", "test_table")),
         "A sweep takes recordings, not tables of features. Give --data, or use emgdl evaluate.",
     )
-    overrides = {**(given["overrides"] or {}), **window_keys(given["window_ms"], given["step_ms"])}
+    overrides = {**_with_methods(given), **window_keys(given["window_ms"], given["step_ms"])}
     chosen, file = read_sweep(given["sweep"], given["recipe"], given["metric"], overrides)
     settings = settings_of(
-        given["data"] or beside(given["sweep"], file.data),
+        beside(given["sweep"], file.data) if given["data"] is None else given["data"],
         chosen.recipes[chosen.recipe]["path"],
-        given["protocol"] or file.protocol,
+        file.protocol if given["protocol"] is None else given["protocol"],
         given["calibration"],
         folds=given["folds"],
         seed=given["seed"],
         overrides=chosen.overrides,
         **given["options"],
     )
-    metric = kind_of_task(settings.data.target_columns).chosen_metric(chosen.metric or None)
+    metric = kind_of_task(settings.data.target_columns).chosen_metric(chosen.metric or None, settings.recipe.metrics)
     return replace(settings, sweep=asdict(replace(chosen, metric=metric)))
+
+
+def _with_methods(given: Mapping[str, Any]) -> dict[str, Any]:
+    named = {} if given["network"] is None else {"model.name": register_network(given["network"])}
+    return named | method_overrides(given)

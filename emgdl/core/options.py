@@ -53,6 +53,15 @@ def resolve_options(target: Callable[..., Any], given: Mapping[str, Any], where:
     return json.loads(json.dumps(resolved))
 
 
+def plain_options(target: Callable[..., Any], given: Mapping[str, Any], where: str) -> dict[str, Any]:
+    """For a user's class, whose arguments need be neither annotated nor keyword-only: only their names are checked."""
+    parameters = inspect.signature(target).parameters if inspect.isclass(target) or inspect.isroutine(target) else {}
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        for name in given.keys() - parameters.keys():
+            raise unknown("key", f"{where}.{name}", [f"{where}.{known}" for known in parameters])
+    return json.loads(json.dumps(dict(given)))
+
+
 def _checked(value: Any, hint: Any, key: str) -> Any:
     from jsonargparse import ArgumentError
 

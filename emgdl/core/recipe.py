@@ -3,13 +3,14 @@
 import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import StrPath, find_yaml, read_yaml
 from emgdl.core.options import PositiveFloat, PositiveInt, resolve_options
 
 _ORIGINAL = ":original"
+_USERS = ("module", "estimator", "trainer", "metrics")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +33,11 @@ class Recipe:
     invariance: dict[str, Any] = field(default_factory=dict)
     unlabelled: dict[str, Any] = field(default_factory=dict)
     labelled: dict[str, Any] = field(default_factory=dict)
+    module: dict[str, Any] | None = None
+    estimator: dict[str, Any] | None = None
+    batch: Literal["tuple", "dict"] = "tuple"
+    trainer: dict[str, Any] = field(default_factory=dict)
+    metrics: dict[str, Any] = field(default_factory=dict)
 
 
 def read_recipe(name_or_path: StrPath, overrides: Mapping[str, Any] | None = None) -> Recipe:
@@ -50,10 +56,20 @@ def read_recipe(name_or_path: StrPath, overrides: Mapping[str, Any] | None = Non
 
 
 def recipe_from(settings: dict[str, Any], changes: Iterable[tuple[str, Any]], name: StrPath) -> Recipe:
+    for key in ("module", "estimator"):
+        if isinstance(settings.get(key), str):
+            settings[key] = {"class_path": settings[key]}
     for key, value in changes:
+        value = {"class_path": value} if key in ("module", "estimator") and isinstance(value, str) else value
         override(settings, key, copy.deepcopy(value))
+    # These hold a user's own settings, which the parser of options would read as YAML once more.
+    users = {key: settings.pop(key) for key in _USERS if settings.get(key) is not None}
+    if users.keys() & {"module", "estimator"}:
+        settings = {"representation": {"name": "raw"}, "model": {}, "training": {"name": "gradient"}} | settings
     try:
-        return Recipe(**resolve_options(Recipe, settings, ""))
+        for key in users.keys() & {"trainer", "metrics"}:
+            require(isinstance(users[key], dict), f"'{key}' cannot be {users[key]!r}. Give a mapping.")
+        return Recipe(**resolve_options(Recipe, settings, "") | users)
     except EmgdlError as error:
         raise EmgdlError(f"Recipe '{name}': {error}") from None
 

@@ -29,7 +29,8 @@ def keeping_flags() -> Iterator[None]:
 
 def for_caller(message: str) -> str:
     """'Give --label-column NAME' -> 'Give label_column=NAME'. A whole command that a message quotes stays one."""
-    return message if _KEEP_FLAGS.get() else _FLAG.sub(_as_argument, message)
+    words, *traceback = message.partition("\nTraceback")
+    return message if _KEEP_FLAGS.get() else "".join([_FLAG.sub(_as_argument, words), *traceback])
 
 
 def _as_argument(found: re.Match[str]) -> str:

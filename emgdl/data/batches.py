@@ -86,3 +86,12 @@ class RandomBatches:
             share = max(2 * self.processes, self.size // len(chosen))
             at = np.concatenate([self.rng.choice(members[domain], share) for domain in chosen])
             yield at[self.rank :: self.processes]
+
+
+class ShuffledBatches(RandomBatches):
+    """A pass is an epoch: it has each window once."""
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        for at in np.array_split(self.rng.permutation(len(self.domains)), self.count):
+            # Every process needs a batch, and batch norm two windows in it.
+            yield np.resize(at, max(len(at), 2 * self.processes))[self.rank :: self.processes]

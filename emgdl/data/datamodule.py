@@ -1,9 +1,10 @@
 """The LightningDataModule: for anyone's own Trainer, and for the recipes' training."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self, Unpack
+from os import PathLike
+from typing import Any, Literal, Self, Unpack
 
 import lightning
 import numpy as np
@@ -12,16 +13,15 @@ from torch import Tensor
 from torch.utils.data import DataLoader
 
 from emgdl.core.errors import require
-from emgdl.core.files import StrPath
 from emgdl.core.options import resolve_options
 from emgdl.core.registry import ComponentConfig
 from emgdl.data.batches import RandomBatches, WindowData, numbered_groups
 from emgdl.data.dataset import load_dataset
 from emgdl.data.feature_cache import FeatureCaches
 from emgdl.data.prepare import at_onsets, preprocessed
-from emgdl.data.sources.spec import DataOptions, DataSpec, load_spec
+from emgdl.data.sources.spec import Data, DataOptions, DataSpec, load_spec
 from emgdl.data.splits.folds import PARTS
-from emgdl.data.splits.protocols import find_protocol, make_folds
+from emgdl.data.splits.protocols import make_folds, name_of_protocol
 from emgdl.data.windowset import WindowSet
 from emgdl.dsp.onsets import OnsetWindows
 from emgdl.dsp.preprocessing import STEPS
@@ -41,15 +41,19 @@ class EMGDataModule(lightning.LightningDataModule):
     With `scale`, x is standardised by the training part. `preprocessing`, `offline`, `onset` and `reduction` are as
     in a recipe, and the other options are those of `emgdl.evaluate`. With a `target_column` there are no
     classes, and y is batch x `targets`, in their own units.
+
+    With `batch="dict"`, a batch has the keys `x`, `y`, `subject`, `session` and `dataset`. The last three number each
+    window's from 0, those of the training part first; `subjects` has the subjects' names in that order.
     """
 
     sampler: RandomBatches | None
+    transform: Callable[[Tensor, bool], Tensor] | None = None
 
     def __init__(
         self,
-        data: StrPath = "simulated",
+        data: Data = "simulated",
         representation: Choice = "raw",
-        protocol: str = "loso",
+        protocol: str | Any = "loso",
         fold: int = 0,
         batch_size: int = 256,
         *,
@@ -62,13 +66,17 @@ class EMGDataModule(lightning.LightningDataModule):
         reduction: Mapping[str, Any] | None = None,
         seed: int = 0,
         num_workers: int = 0,
+        batch: Literal["tuple", "dict"] = "tuple",
         **options: Unpack[DataOptions],
     ) -> None:
         super().__init__()
         require(batch_size > 0, f"batch_size must be above 0, not {batch_size}.")
         require(scale or reduction is None, "A reduction is fitted to scaled values. Leave scale on.")
         require(fold >= 0, f"There is no fold {fold}. They are numbered from 0.")
-        find_protocol(protocol)
+        require(batch in ("tuple", "dict"), f"batch cannot be {batch!r}. Give 'tuple' or 'dict'.")
+        self.save_hyperparameters(ignore=[] if isinstance(data, str | PathLike) else ["data"], logger=False)
+        protocol = name_of_protocol(protocol)
+        self._as_dict = batch == "dict"
         self.batch_size, self.num_workers, self.sampler = batch_size, num_workers, None
         self._settings = _FoldSettings(
             load_spec(data, options),
@@ -85,12 +93,18 @@ class EMGDataModule(lightning.LightningDataModule):
         )
 
     @classmethod
-    def of(cls, parts: Mapping[str, WindowData], batch_size: int, sampler: RandomBatches) -> Self:
-        """For parts that are open already. `sampler` orders the training part."""
+    def of(
+        cls,
+        parts: Mapping[str, WindowData],
+        batch_size: int,
+        sampler: RandomBatches,
+        transform: Callable[[Tensor, bool], Tensor] | None = None,
+    ) -> Self:
+        """For parts that are open already. `sampler` orders the training part; `transform` changes x on the device."""
         module = cls.__new__(cls)
         lightning.LightningDataModule.__init__(module)
         module.batch_size, module.num_workers, module.sampler = batch_size, 0, sampler
-        module.parts = dict(parts)
+        module.parts, module.transform = dict(parts), transform
         return module
 
     def prepare_data(self) -> None:
@@ -109,7 +123,7 @@ class EMGDataModule(lightning.LightningDataModule):
     def parts(self) -> dict[str, WindowData]:
         windows = [self._fold.windows(part) for part in PARTS]
         return {
-            part: WindowData(self._fold.inputs, chosen.rows, chosen.truth, groups, as_dict=False)
+            part: WindowData(self._fold.inputs, chosen.rows, chosen.truth, groups, self._as_dict)
             for part, chosen, groups in zip(PARTS, windows, numbered_groups(windows), strict=True)
         }
 
@@ -120,6 +134,10 @@ class EMGDataModule(lightning.LightningDataModule):
     @cached_property
     def classes(self) -> list[str]:
         return self._fold.dataset.predicted_classes
+
+    @cached_property
+    def subjects(self) -> list[str]:
+        return list(dict.fromkeys(name for part in PARTS for name in self._fold.windows(part).field("subject")))
 
     @cached_property
     def rate(self) -> float:
@@ -155,6 +173,13 @@ class EMGDataModule(lightning.LightningDataModule):
 
     def predict_dataloader(self) -> DataLoader:
         return self._loader("test")
+
+    def on_after_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
+        if self.transform is None or self.trainer is None:
+            return batch
+        if isinstance(batch, dict):
+            return batch | {"x": self.transform(batch["x"], self.trainer.training)}
+        return self.transform(batch[0], self.trainer.training), batch[1]
 
     def state_dict(self) -> dict[str, Any]:
         return {} if self.sampler is None else self.sampler.state_dict()

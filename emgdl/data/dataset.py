@@ -17,7 +17,7 @@ from emgdl.data.audit.copies import Fingerprint, find_copies, fingerprint
 from emgdl.data.audit.findings import Flaws, add_flaws, note_messages, overview
 from emgdl.data.cache import cached_array
 from emgdl.data.entries import Entry, choose_entries, entry_of, label_per_subject
-from emgdl.data.sources.source import FileSource, SimulatedSource, open_source
+from emgdl.data.sources.source import FileSource, MemorySource, SimulatedSource, open_source
 from emgdl.data.sources.spec import DataSpec
 from emgdl.data.truth import ClassLabels, truth_of
 from emgdl.dsp.windows import window_starts
@@ -143,7 +143,7 @@ def load_dataset(spec: DataSpec, window_ms: float | None = None, step_ms: float 
     return replace(dataset, flaws=metadata["flaws"], targets=targets, truth=truth)
 
 
-def _read_all(source: FileSource | SimulatedSource, metadata: dict[str, Any]) -> Iterator[np.ndarray]:
+def _read_all(source: FileSource | SimulatedSource | MemorySource, metadata: dict[str, Any]) -> Iterator[np.ndarray]:
     first, start = None, 0
     for found in source:
         recording = found.recording

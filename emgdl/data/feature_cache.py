@@ -108,7 +108,7 @@ class FeatureCaches:
 
     def __getitem__(self, part: ComponentConfig) -> FeatureCache:
         if part["name"] != "features":
-            return self._piece(part, keep=part["name"] != "raw", lasting=True)
+            return self._piece(part, keep=part["name"] != "raw", lasting=part["name"] in REPRESENTATIONS.built_in)
         # Name by name, so that a threshold that differs between folds does not make the others differ too.
         pieces = []
         for item, chosen in resolve_items(part["names"], part["options"]).items():

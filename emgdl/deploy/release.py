@@ -22,7 +22,7 @@ _KEEPS_EXAMPLES = ("knn", "svm", "rbf", "lvq", "anfis")
 _PATH = re.compile(r"""(?<![\w:/.~)%-])(?:file://|~?/(?=[^\s/]+/)|~/|[A-Za-z]:[\\/](?!/)|\\\\)[^\s'"`,;)]+""")
 _TOKEN = re.compile(r"\b(?:hf_[A-Za-z0-9]{20,}|wandb_v\d_\w{20,})")
 _SECRET_VARIABLES = ("HF_TOKEN", "HUGGING_FACE_HUB_TOKEN", "WANDB_API_KEY")
-_NOT_THE_METHOD = ("name", "description", "window_ms", "step_ms")
+_NOT_THE_METHOD = ("name", "description", "window_ms", "step_ms", "trainer")
 
 
 def scores_from(runs: Sequence[Path], model: EMGModel, digest: str) -> list[dict[str, Any]]:
@@ -76,14 +76,20 @@ def _differences(config: dict[str, Any], model: EMGModel) -> list[str]:
     if "sweep" in config:
         return ["it is a sweep, whose folds chose their own settings"]
     data = model.origin.data
-    ran = identity(config["recipe"]) | {"data": config["data"]["name"], "window": config["window_ms"], "parent": None}
+    ran = identity(config["recipe"] | {"metrics": {}}) | {
+        "data": config["data"]["name"],
+        "window": config["window_ms"],
+        "parent": None,
+    }
     trained = identity(asdict(model.recipe)) | {"data": data.get("name"), "window": model.window.window_ms}
     trained["parent"] = data.get("parent")
     # A threshold that a run leaves open is fitted by each model, and an older run lacks the newer keys.
     return [
         f"{key}: {ran[key]}, not {trained.get(key)}"
         for key in ran
-        if key not in _NOT_THE_METHOD and ran[key] != trained.get(key) and not (ran[key] is None and "threshold" in key)
+        if key.partition(".")[0] not in _NOT_THE_METHOD
+        and ran[key] != trained.get(key)
+        and not (ran[key] is None and "threshold" in key)
     ]
 
 

@@ -16,7 +16,7 @@ from emgdl.evaluation.paired import ALPHA, PairedStatistics, holm, paired_statis
 from emgdl.evaluation.results import Results
 from emgdl.tasks.base import Task
 from emgdl.tasks.choice import kind_of_task
-from emgdl.tasks.metrics import METRICS
+from emgdl.tasks.metrics import METRICS, metric_named
 
 FORMAT_VERSION = 1
 _SAME_WAY = "Evaluate them with the same data, --protocol, --folds and --seed."
@@ -63,7 +63,9 @@ class _Finished:
         rows = self.results["scores"][level]["subjects"]
         require(
             all(metric in row for row in rows),
-            f"{self.folder / 'results.json'} has no {metric}. Remove it, and run 'emgdl status {self.folder}'.",
+            f"{self.folder / 'results.json'} has no {metric}. Remove it, and run 'emgdl status {self.folder}'."
+            if metric in METRICS
+            else f"{self.folder} has no {metric}. Evaluate it again with that in metrics; nothing is trained again.",
         )
         lacking = [row["subject"] for row in rows if row[metric] is None]
         require(
@@ -81,7 +83,8 @@ def compare_runs(
     runs = [_read(folder) for folder in folders]
     for run in runs[1:]:
         _check_same_splits(runs[0], run)
-    metric = runs[0].task.chosen_metric(metric)
+    signs = {name: sign for run in runs for name, sign in run.results.get("metrics", {}).items()}
+    metric = runs[0].task.chosen_metric(metric, signs)
     names, levels = _names(runs), _levels(runs, calibration)
     scores: dict[str, dict[str, dict[str, float]]] = {
         level: {name: run.scores(level, metric) for name, run in zip(names, runs, strict=True)} for level in levels
@@ -99,7 +102,7 @@ def compare_runs(
     }
     pairs: list[Pair] = []
     for ((level, first, second), test), p in zip(tests.items(), holm([t["p"] for t in tests.values()]), strict=True):
-        verdict = _verdict(test, p, len(tests), METRICS[metric].sign)
+        verdict = _verdict(test, p, len(tests), metric_named(metric, signs.get(metric, 1)).sign)
         pairs.append({"calibration": level, "run": second, "against": first, **test, "p_holm": p, "verdict": verdict})
     return {
         "format_version": FORMAT_VERSION,

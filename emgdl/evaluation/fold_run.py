@@ -2,15 +2,13 @@
 
 import json
 import time
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
-import torch
 from torch import Tensor
 
 from emgdl.adaptation.calibration import CalibrationResult, adapt
@@ -19,16 +17,15 @@ from emgdl.core.files import DAMAGE, atomic, read_json, write_json
 from emgdl.data.splits.folds import Fold
 from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.levels import Level
+from emgdl.evaluation.outputs import cached_inputs, outputs_at_levels, outputs_of
 from emgdl.evaluation.plan import Plan
 from emgdl.pipeline.model import EMGModel
-from emgdl.pipeline.storage import save_model
+from emgdl.pipeline.storage import save_model, why_unstorable
 from emgdl.pipeline.summary import NetworkSummary, index_scores, summary_of
 from emgdl.tasks.base import LevelRecord
 from emgdl.training.context import FitContext, fit_context
-from emgdl.training.fit import fit_model
+from emgdl.training.fit import fit_model, trains_on_validation
 from emgdl.training.setup import Curves
-
-_WINDOWS_PER_BATCH = 512
 
 
 class FoldRecord(TypedDict):
@@ -40,6 +37,8 @@ class FoldRecord(TypedDict):
     levels: dict[str, LevelRecord]
     network: NotRequired[NetworkSummary]
     training_mean: NotRequired[list[float]]
+    trains_on_validation: NotRequired[bool]
+    not_saved: NotRequired[str]
     choice: NotRequired[dict[str, Any]]
 
 
@@ -80,85 +79,75 @@ def is_whole(folder: Path) -> bool:
 
 def run_fold(plan: Plan, index: int, run: Path, context: FitContext, choice: dict[str, Any]) -> None:
     plan = plan.as_chosen(choice)
-    settings, fold = plan.settings, plan.folds[index]
-    started = time.perf_counter()
-    curves: Curves = []
+    settings, fold, started = plan.settings, plan.folds[index], time.perf_counter()
+    record: FoldRecord = {"name": fold.name, "training_s": 0.0, "curves": [], "levels": {}}
     if (model := plan.saved_model) is None:
         with fit_context(context):
-            model, curves = fit_model(settings.recipe, plan.caches, fold, settings.seed)
-    seconds, test, network = (
-        time.perf_counter() - started,
-        fold.windows(plan.caches.everything, "test"),
-        summary_of(model),
+            model, record["curves"] = fit_model(settings.recipe, plan.caches, fold, settings.seed)
+    record["training_s"], test = time.perf_counter() - started, fold.windows(plan.caches.everything, "test")
+    record["trains_on_validation"] = plan.saved_model is None and trains_on_validation(
+        settings.recipe, fold, plan.dataset
     )
+    record["network"] = summary_of(model)
     if plan.saved_model is None:
-        network |= index_scores(model, (x for x, _ in _stored_inputs(plan, model, test)), test.labels)
-    record: FoldRecord = {"name": fold.name, "training_s": seconds, "curves": curves, "network": network, "levels": {}}
-    results = {level: _calibrate(plan, model, fold, level) for level in settings.levels}
-    models = [result.model for result in results.values()]
-    probabilities = probabilities_of(plan, models, test)
-    scores = model.task.fold_scores(probabilities, test, partial(_predict, models), settings.seed)
-    for (level, result), scored in zip(results.items(), scores, strict=True):
-        samples = sum(entry.samples for entry in level.recordings(fold))
-        record["levels"][level.name] = {
-            "calibrated": result.changed,
-            "note": result.words,
-            "seconds": samples / plan.dataset.window.rate,
-            **scored,
-        }
+        record["network"] |= index_scores(model, (x for x, _ in cached_inputs(plan, model, test)), test.labels)
+    probabilities, record["levels"] = _scored(plan, model, fold, test)
     if mean := model.task.training_mean:
         record["training_mean"] = mean
     if choice:
         record["choice"] = choice
+    if reason := why_unstorable(model):
+        record["not_saved"] = reason
     with atomic(fold_folder(run, index)) as scratch:
-        save_model(model, scratch / "model")
+        scratch.mkdir()
+        if "not_saved" not in record:
+            save_model(model, scratch / "model")
         np.save(scratch / "probabilities.npy", probabilities)
-        if curves:
-            pd.DataFrame(curves).to_csv(scratch / "curves.csv", index=False)
+        if record["curves"]:
+            pd.DataFrame(record["curves"]).to_csv(scratch / "curves.csv", index=False)
         # The card is the user's to edit.
         files = [
             scratch / "probabilities.npy",
-            *(scratch / "model").glob("*.safetensors"),
-            scratch / "model/config.json",
+            *scratch.glob("model/*.safetensors"),
+            *scratch.glob("model/config.json"),
         ]
         digests = {file.relative_to(scratch).as_posix(): file_digest(file) for file in files}
         stored = json.loads(json.dumps(record))
         write_json(scratch / "fold.json", stored | {"digests": digests | {"facts": digest_of(stored)}})
 
 
-def probabilities_of(plan: Plan, models: list[EMGModel], windows: WindowSet) -> np.ndarray:
-    """Models x windows x classes. The models differ by their calibration alone."""
-    return _classify(models, _stored_inputs(plan, models[0], windows))
+def _scored(plan: Plan, model: EMGModel, fold: Fold, test: WindowSet) -> tuple[np.ndarray, dict[str, LevelRecord]]:
+    """Levels x windows x outputs, and each level's record. A model is calibrated to one person at a time."""
+    levels, subjects = plan.settings.levels, test.field("subject")
+    people = {subject: fold.of_person(subject) for subject in dict.fromkeys(subjects)}
+    results = {name: [_calibrate(plan, model, theirs, level) for level in levels] for name, theirs in people.items()}
+    outputs = np.empty((len(levels), len(test), len(model.task.names)), np.float32)
+    for subject, calibrated in results.items():
+        rows = subjects == subject
+        for at, result in enumerate(calibrated):
+            outputs[at, rows] = outputs_of(plan, result.model, test[rows], result.keeps_representation)
+
+    def predict(subject: str, batches: Sequence[Tensor]) -> np.ndarray:
+        return outputs_at_levels(model, results[subject], batches)
+
+    records: dict[str, LevelRecord] = {}
+    for at, scores in enumerate(model.task.fold_scores(outputs, test, predict, plan.settings.seed)):
+        samples = np.mean([sum(entry.samples for entry in levels[at].recordings(one)) for one in people.values()])
+        records[levels[at].name] = {
+            "calibrated": all(calibrated[at].changed for calibrated in results.values()),
+            "note": "; ".join(dict.fromkeys(calibrated[at].words for calibrated in results.values())),
+            "seconds": float(samples) / plan.dataset.window.rate,
+            **scores,
+        }
+    return outputs, records
 
 
 def _calibrate(plan: Plan, model: EMGModel, fold: Fold, level: Level) -> CalibrationResult:
     recordings = level.recordings(fold)
     if not recordings:
         return CalibrationResult(
-            model, False, "kept as it was, because there is no calibration part" if level.calibrates else ""
+            model, False, "kept as it was, because there is no calibration part" * level.calibrates
         )
     signals = [plan.dataset.signal_of(entry) for entry in recordings]
     labels = [plan.dataset.truth.of(entry) for entry in recordings] if level.labelled else None
     return adapt(model, signals, labels, plan.settings.seed)
-
-
-def _stored_inputs(plan: Plan, model: EMGModel, windows: WindowSet) -> Iterable[tuple[Tensor, Tensor]]:
-    cache = plan.caches[model.recipe.representation]
-    described = None if model.describer is None else plan.caches[model.describer.descriptor_config]
-    # Batches never span recordings: rounding depends on a batch's size, and one recording must not affect another.
-    for recording in np.split(windows.rows, np.flatnonzero(np.diff(windows.recordings)) + 1):
-        for at in range(0, len(recording), _WINDOWS_PER_BATCH):
-            rows = recording[at : at + _WINDOWS_PER_BATCH]
-            x = cache[rows]
-            yield x, (x if described is None else described[rows])
-
-
-@torch.no_grad()
-def _classify(models: list[EMGModel], inputs: Iterable[tuple[Tensor, Tensor]]) -> np.ndarray:
-    """Models x windows x classes."""
-    return torch.cat([torch.stack([model.classify(*batch) for model in models]) for batch in inputs], 1).numpy()
-
-
-@torch.no_grad()
-def _predict(models: list[EMGModel], batches: Iterable[Tensor]) -> np.ndarray:
-    return _classify(models, map(models[0].represent, batches))

@@ -11,8 +11,10 @@ from typing import Any
 from emgdl.core.digests import digest_of
 from emgdl.core.errors import EmgdlError, require, some
 from emgdl.core.files import DAMAGE, locked, read_json, read_yaml, remove, to_yaml, write_json, write_text
+from emgdl.core.user_code import short_name
 from emgdl.core.version import __version__
 from emgdl.data.sources.spec import DataSpec
+from emgdl.data.splits.custom import NamedFold
 from emgdl.evaluation.plan import FORMAT_VERSION, Plan
 from emgdl.evaluation.recipes import changed_recipe
 from emgdl.execution.slurm import jobs_of, queue
@@ -20,17 +22,19 @@ from emgdl.execution.work import RunLogs
 
 Splits = dict[str, dict[str, list[str]]]
 _INCIDENTAL = re.compile(
-    r"emgdl_version|code_digest|(recipe\.)?description|from\.root|sweep\.recipes\..*\.path"
+    r"emgdl_version|code_digest|(recipe\.|sweep\.overrides\.)?(metrics|trainer\.logger|trainer$)(\..*)?|"
+    r"(recipe\.)?description|from\.root|sweep\.recipes\..*\.path"
     r"|data\.(root|tables\.(train|test)|description|credit|notes|download(\..*)?)"
 )
+_IN_WORDS = {"user_code_digest": "your code has changed", "splits_digest": "your protocol gives other splits"}
 _FIRST_VERSIONS = dict.fromkeys(("preprocessing", "features", "splitting", "training"), 1)
-_PREPARATIONS = {"config.yaml", "splits.json", "logs", "wandb", "checkpoints", "trials"}
+_PREPARATIONS = {"config.yaml", "splits.json", "logs", "wandb", "checkpoints", "trials", "lightning", "protocol.json"}
 
 
 def default_folder(plan: Plan) -> Path:
     """The folder in which this run was begun, by whichever release, or else a new one."""
     settings = plan.settings
-    name = f"{settings.data.name}-{settings.title}-{settings.protocol}"
+    name = f"{settings.data.name}-{settings.title}-{short_name(settings.protocol)}"
     own = Path("runs") / f"{name}-{digest_of(identity(plan.config))[:6]}"
     for folder in [] if own.exists() else sorted(Path("runs").glob(f"{glob.escape(name)}-??????")):
         with suppress(EmgdlError, *DAMAGE):
@@ -59,6 +63,13 @@ def claim(folder: Path, plan: Plan) -> None:
             remove(scratch)
         write_text(folder / "config.yaml", to_yaml(plan.config))
         write_json(folder / "splits.json", splits)
+        if plan.named_folds is not None:
+            write_json(folder / "protocol.json", {"folds": plan.named_folds})
+
+
+def stored_folds(folder: Path, config: dict[str, Any]) -> list[NamedFold] | None:
+    """Those of a user's protocol, whose code need not be at hand."""
+    return read_part(folder, "protocol.json")["folds"] if "splits_digest" in config else None
 
 
 def read_config(folder: Path) -> dict[str, Any]:
@@ -95,7 +106,7 @@ def identity(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 def differences(earlier: dict[str, Any], later: dict[str, Any]) -> list[str]:
     before, now = identity(earlier), identity(later)
     return [
-        f"{key}: {_brief(key, before.get(key))} -> {_brief(key, now.get(key))}"
+        _IN_WORDS.get(key) or f"{key}: {_brief(key, before.get(key))} -> {_brief(key, now.get(key))}"
         for key in now | before
         if before.get(key) != now.get(key)
     ]

@@ -1,4 +1,4 @@
-"""What a task takes to another process: enough to make the run's plan there, and to tell that it is the same."""
+"""What a work item takes to another process: enough to make the run's plan there, and to tell that it is the same."""
 
 import warnings
 from collections.abc import Callable
@@ -8,13 +8,13 @@ from typing import Any
 
 from emgdl.core.digests import digest_of
 from emgdl.core.errors import EmgdlWarning, some
+from emgdl.core.user_code import UserCode
 from emgdl.evaluation.fold_run import fold_folder, read_fold, run_fold
 from emgdl.evaluation.folder import differences
 from emgdl.evaluation.plan import Plan
 from emgdl.evaluation.tracking import FoldRun, Tracking
 from emgdl.execution.work import RunLogs
 from emgdl.features.handcrafted.catalogue import USER_FEATURES
-from emgdl.models.custom import USER_NETWORKS
 from emgdl.training.context import FitContext, MachineError
 
 _plans_of_worker: dict[str, Plan] = {}
@@ -24,8 +24,7 @@ class RunHandle:
     def __init__(self, plan: Plan, folder: Path, tracking: Tracking | None) -> None:
         self.logs, self._tracking = RunLogs(folder.absolute()), tracking
         self._settings, self._config, self._user_features = plan.settings, plan.config, dict(USER_FEATURES)
-        network = plan.settings.recipe.model["name"]
-        self._user_networks = {network: USER_NETWORKS[network]} if network in USER_NETWORKS else {}
+        self._user_code, self._named_folds = UserCode(plan.config | {"protocol": None}), plan.named_folds
         self._plan: Plan | None = plan
 
     def __getstate__(self) -> dict[str, Any]:
@@ -38,13 +37,17 @@ class RunHandle:
         # The configuration has the steps' versions, and the digests of the data and the user's own features.
         if (key := digest_of(self._config)) not in _plans_of_worker:
             USER_FEATURES.update(self._user_features)
-            USER_NETWORKS.update(self._user_networks)
+            changes = self._user_code.install()
             with warnings.catch_warnings():
                 # The first process has already warned of whatever is wrong with the data.
                 warnings.simplefilter("ignore", EmgdlWarning)
-                plan = Plan(self._settings)
-            if changes := differences(self._config, plan.config):
-                raise MachineError(f"The data or emgdl changed after the run began ({some(changes)}). Start a new run.")
+                plan = Plan(self._settings, named_folds=self._named_folds)
+            # What was handed in has come as it was, whatever pickling has done to its digest.
+            unknown = {"user_code_digest": None}
+            if changes := changes + differences(self._config | unknown, plan.config | unknown):
+                raise MachineError(
+                    f"The data or the code changed after the run began ({some(changes)}). Start a new run."
+                )
             _plans_of_worker.clear()
             _plans_of_worker[key] = plan
         return _plans_of_worker[key]
@@ -62,6 +65,7 @@ class RunHandle:
             checkpoint = self.logs.scratch(folder.name) / "training.ckpt"
             if checkpoint.exists():
                 self.logs.write(folder.name, "going on from the checkpoint")
-            run_fold(self.plan, index, self.logs.run, FitContext(checkpoint, watch), choice)
+            context = FitContext(checkpoint, watch, self.logs.run / "lightning", folder.name, tracked.logger)
+            run_fold(self.plan, index, self.logs.run, context, choice)
             if self._tracking:
                 tracked.add_result(read_fold(folder))

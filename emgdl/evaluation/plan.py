@@ -1,6 +1,7 @@
 """An evaluation's settings, and the data and folds that follow from them."""
 
 import copy
+import warnings
 from collections import Counter
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -11,14 +12,17 @@ import torch
 from emgdl.adaptation.calibration import methods_of
 from emgdl.core.digests import digest_of, signal_digest
 from emgdl.core.errors import require, some, warn
+from emgdl.core.files import shipped
 from emgdl.core.recipe import Recipe
+from emgdl.core.user_code import UserCode, short_name
 from emgdl.core.version import STEP_VERSIONS, __version__
 from emgdl.data.dataset import Dataset
 from emgdl.data.feature_cache import FeatureCaches
 from emgdl.data.prepare import dataset_for
 from emgdl.data.sources.spec import DataSpec
+from emgdl.data.splits.custom import NamedFold
 from emgdl.data.splits.folds import Fold
-from emgdl.data.splits.protocols import make_folds
+from emgdl.data.splits.protocols import PROTOCOLS, make_folds, users_folds
 from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.levels import Level, parse_levels
 from emgdl.evaluation.saved import Saved, caveats_of, open_with_data
@@ -27,7 +31,9 @@ from emgdl.features.base import REPRESENTATIONS
 from emgdl.features.handcrafted.catalogue import USER_FEATURES
 from emgdl.models.custom import is_custom
 from emgdl.pipeline.model import EMGModel
-from emgdl.training.fit import new_model
+from emgdl.tasks.base import Predictions
+from emgdl.tasks.user_metrics import with_user_metrics
+from emgdl.training.fit import check_validation, new_model
 
 FORMAT_VERSION = 1
 
@@ -58,7 +64,12 @@ class Settings:
     def title(self) -> str:
         if self.saved is not None:
             return self.saved.name
-        return self.recipe.name if self.sweep is None else self.sweep["name"]
+        if self.sweep is not None:
+            return self.sweep["name"]
+        method = self.recipe.module or self.recipe.estimator
+        return (
+            short_name(method["class_path"]) if method and self.recipe.name in shipped("configs") else self.recipe.name
+        )
 
     def config(self) -> dict[str, Any]:
         return {
@@ -80,7 +91,9 @@ class Settings:
 class Plan:
     """Everything that can be refused is refused here, before any training."""
 
-    def __init__(self, settings: Settings, check_model: bool = True) -> None:
+    def __init__(
+        self, settings: Settings, check_model: bool = True, named_folds: list[NamedFold] | None = None
+    ) -> None:
         self.settings = settings
         self.saved_model: EMGModel | None = None
         if settings.saved is None:
@@ -88,7 +101,13 @@ class Plan:
         else:
             self.saved_model, self.dataset, lacked = open_with_data(settings.saved, settings.data, settings.recipe)
         self.caches = FeatureCaches(WindowSet.of(self.dataset))
-        every_fold = make_folds(self.dataset, settings.protocol, settings.seed, trains=settings.saved is None)
+        self.named_folds = named_folds
+        if named_folds is None and settings.protocol not in PROTOCOLS:
+            calibrates = any(level.calibrates for level in settings.levels)
+            self.named_folds = users_folds(self.dataset, settings.protocol, settings.seed, calibrates)
+        every_fold = make_folds(
+            self.dataset, settings.protocol, settings.seed, settings.saved is None, self.named_folds
+        )
         self.fold_count = len(every_fold)
         for index in settings.folds or []:
             require(
@@ -109,6 +128,10 @@ class Plan:
 
     def check_model(self) -> None:
         model = self.saved_model or new_model(self.settings.recipe, self.dataset, self.settings.seed)
+        if self.settings.recipe.metrics:
+            self._check_metrics(model)
+        if self.saved_model is None:
+            check_validation(self.settings.recipe, self.folds.values())
         for level in self.settings.levels:
             if level.calibrates:
                 methods_of(model, level.labelled)
@@ -143,9 +166,33 @@ class Plan:
             alone = {"name": "features", "names": custom}
             probe = torch.from_numpy(self.caches.everything.thinned(16).cut())
             resolved["user_features_digest"] = signal_digest(REPRESENTATIONS.build(alone, window)(probe).numpy())
-        if is_custom(self.settings.recipe.model) and self.saved_model is None:
+        recipe = self.settings.recipe
+        if is_custom(recipe.model) and self.saved_model is None and not (recipe.module or recipe.estimator):
             resolved["network_digest"] = _network_digest(new_model(self.settings.recipe, self.dataset, 0).network)
+        if self.named_folds is not None:
+            resolved["splits_digest"] = digest_of(self.named_folds)
+        if digest := self._user_code_digest():
+            resolved["user_code_digest"] = digest
         return self.settings.config() | resolved
+
+    def _user_code_digest(self) -> str | None:
+        """Of the code that decides the predictions. A plain network has had a digest of its own from the start."""
+        recipe: dict[str, Any] = asdict(self.settings.recipe) | {"metrics": None}
+        recipe["trainer"].pop("logger", None)
+        if is_custom(recipe["model"]):
+            del recipe["model"]
+        sweep = {key: value for key, value in (self.settings.sweep or {}).items() if key == "space"}
+        return UserCode([{key: recipe[key] for key in recipe.keys() - {"name", "description"}}, sweep]).digest
+
+    def _check_metrics(self, model: EMGModel) -> None:
+        """On made-up outputs for a few windows, so that a metric that cannot work fails before the training."""
+        windows = self.caches.everything.answered().thinned(64)
+        outputs = model.task.decode(
+            torch.randn(len(windows), len(model.task.trained_names), generator=torch.Generator())
+        )
+        scored = Predictions(windows, outputs.numpy(), model.task.training_mean)
+        with warnings.catch_warnings(action="ignore"):
+            with_user_metrics(model.task.validation_scores(scored), self.settings.recipe.metrics, model.task, [scored])
 
     def _check_level(self, level: Level) -> None:
         held = {fold.name: _repetitions(fold) for fold in self.folds.values()}

@@ -1,17 +1,18 @@
 """Checks a recipe's parts against the registries, and writes out every default."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from emgdl.adaptation.atlas.atlas import Atlas
-from emgdl.adaptation.methods import METHODS
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import StrPath
 from emgdl.core.options import resolve_options
 from emgdl.core.recipe import Recipe, read_recipe, recipe_from
+from emgdl.core.user_code import checked_config, is_class_path
 from emgdl.dsp.onsets import OnsetWindows
 from emgdl.dsp.preprocessing import STEPS
+from emgdl.evaluation.user_methods import import_named, with_user_methods
 from emgdl.features.base import REPRESENTATIONS
 from emgdl.features.representations.joined import resolve_items
 from emgdl.features.transforms.augmentations import AUGMENTATIONS
@@ -19,6 +20,7 @@ from emgdl.features.transforms.reduction import REDUCTIONS
 from emgdl.features.transforms.scaling import SCALINGS
 from emgdl.models.custom import is_custom
 from emgdl.models.registry import MODELS
+from emgdl.pipeline.adapter import ADAPTERS
 from emgdl.training.fit import TRAINERS
 from emgdl.training.invariance import INVARIANCES
 
@@ -27,28 +29,36 @@ _ANY_OF = {
     "preprocessing": STEPS,
     "augmentation": AUGMENTATIONS,
     "invariance": INVARIANCES,
-    "unlabelled": METHODS,
-    "labelled": METHODS,
+    "unlabelled": ADAPTERS,
+    "labelled": ADAPTERS,
 }
 
 
 def load_recipe(name_or_path: StrPath, overrides: Mapping[str, Any] | None = None) -> Recipe:
     """Saved models and runs keep this whole recipe, so a later change of a default cannot change them."""
-    return _resolved(read_recipe(name_or_path, overrides), name_or_path)
+    recipe = _resolved(read_recipe(name_or_path, overrides), name_or_path, overrides or {})
+    import_named(recipe)
+    return recipe
 
 
 def changed_recipe(settings: dict[str, Any], overrides: Mapping[str, Any]) -> Recipe:
     """The same, for a recipe that a saved model holds."""
-    return _resolved(recipe_from(settings, overrides.items(), settings["name"]), settings["name"])
+    recipe = _resolved(recipe_from(settings, overrides.items(), settings["name"]), settings["name"], overrides)
+    import_named(recipe, overrides)
+    return recipe
 
 
-def _resolved(recipe: Recipe, name_or_path: StrPath) -> Recipe:
+def _resolved(recipe: Recipe, name_or_path: StrPath, overridden: Iterable[str]) -> Recipe:
     recipe = replace(recipe, scaling={"name": "standard"} | recipe.scaling)
     try:
+        recipe = with_user_methods(recipe, overridden)
         parts: dict[str, Any] = {key: registry.resolve(getattr(recipe, key), key) for key, registry in _ONE_OF.items()}
         parts["model"] = _model(recipe.model)
         for key, registry in _ANY_OF.items():
-            parts[key] = registry.resolve_all(getattr(recipe, key), key)
+            given = getattr(recipe, key)
+            users = {name: given[name] for name in given if registry is ADAPTERS and is_class_path(name)}
+            parts[key] = registry.resolve_all({name: given[name] for name in given if name not in users}, key)
+            parts[key] |= {name: options for name, options in users.items() if options is not None}
         if recipe.atlas is not None:
             parts["atlas"] = resolve_options(Atlas, recipe.atlas, "atlas")
         if recipe.reduction is not None:
@@ -71,11 +81,6 @@ def _resolved(recipe: Recipe, name_or_path: StrPath) -> Recipe:
 def _model(part: dict[str, Any]) -> dict[str, Any]:
     """A user's own class is named as a built-in one is, or by `class_path` and `init_args` as in Lightning's files."""
     if "class_path" in part:
-        require(
-            "." in str(part["class_path"])
-            and isinstance(part.get("init_args", {}), dict)
-            and part.keys() <= {"class_path", "init_args"},
-            "model.class_path must be module.Class, with nothing beside it but a mapping of init_args.",
-        )
-        return {"name": part["class_path"], **part.get("init_args", {})}
+        config = checked_config(part, "model")
+        return {"name": config["class_path"], **config["init_args"]}
     return part if is_custom(part) else MODELS.resolve(part, "model")

@@ -3,7 +3,7 @@
 import platform
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import pandas as pd
 
@@ -11,20 +11,24 @@ from emgdl.core.files import atomic
 from emgdl.core.tables import for_spreadsheets
 from emgdl.core.version import __version__
 from emgdl.data.entries import NO_SUBJECT
-from emgdl.data.splits.folds import PARTS
+from emgdl.data.splits.folds import PARTS, Fold
 from emgdl.data.splits.protocols import find_protocol
 from emgdl.evaluation.fold_run import FoldOutput
 from emgdl.evaluation.plan import FORMAT_VERSION, Plan
 from emgdl.tasks.base import Predictions
 from emgdl.tasks.choice import task_for
 from emgdl.tasks.metrics import Scores, mean_over_subjects
+from emgdl.tasks.user_metrics import sign_of, with_user_metrics
 from emgdl.training.fit import trains_on_validation
 
 _LIBRARIES = ("torch", "lightning", "numpy", "scipy", "scikit-learn")
 
 
 class Results(TypedDict):
-    """What `results.json` holds; `docs/evaluation.md` describes it. `scores` is by level of calibration."""
+    """What `results.json` holds; `docs/evaluation.md` describes it. `scores` is by level of calibration.
+
+    `metrics` names the user's own, each with 1 where more is better and -1 where less is.
+    """
 
     format_version: int
     versions: dict[str, str]
@@ -40,6 +44,8 @@ class Results(TypedDict):
     caveats: list[str]
     data: dict[str, Any]
     scores: dict[str, Scores]
+    metrics: NotRequired[dict[str, int]]
+    models_not_saved: NotRequired[str | None]
     folds: list[dict[str, Any]]
 
 
@@ -50,11 +56,14 @@ def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput]
     shapes = {(window.window_ms, window.step_ms, window.channels) for window in windows}
     subjects = {entry.subject for entry in dataset.entries}
     protocol = find_protocol(settings.protocol)
-    both_sides = dataset.label_per_subject and any(fold.shares_subjects for fold in plan.folds.values())
+    shares = any(fold.shares_subjects for fold in plan.folds.values())
+    both_sides = dataset.label_per_subject and shares
+    scores = {level.name: _scores(plan, plans, outputs, level.name) for level in settings.levels}
     caveats = {
         "simulated data": dataset.simulated,
         "leaks on purpose": protocol.leaks,
         "the same patients on both sides": both_sides,
+        "the same people on both sides": bool(plan.named_folds) and shares and not both_sides,
         "subjects unknown: the same may be on both sides": dataset.window.is_row and subjects == {NO_SUBJECT},
         "offline: uses later samples": any(varied.settings.recipe.offline for varied in plans.values()),
         "each fold chose its own window or channels": len(shapes) > 1,
@@ -90,13 +99,21 @@ def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput]
             "rest": dataset.rest,
             "dropped": dataset.dropped,
         },
-        "scores": {level.name: _scores(plan, plans, outputs, level.name) for level in settings.levels},
+        "scores": scores,
+        "metrics": {
+            name: sign_of(name, config)
+            for name, config in settings.recipe.metrics.items()
+            if all(name in level for level in scores.values())
+        },
+        "models_not_saved": next(
+            (one.record["not_saved"] for one in outputs.values() if "not_saved" in one.record), None
+        ),
         "folds": [
             {
                 "fold": index,
                 "name": fold.name,
                 "recordings": {part: len(getattr(fold, part)) for part in PARTS},
-                "trains_on_validation": trains_on_validation(plans[index].settings.recipe, fold),
+                "trains_on_validation": _trains_on_validation(plans[index], fold, outputs[index]),
                 "training_s": outputs[index].record["training_s"],
                 "curves": outputs[index].record["curves"],
                 "network": outputs[index].record.get("network", {}),
@@ -105,6 +122,12 @@ def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput]
             for index, fold in plan.folds.items()
         ],
     }
+
+
+def _trains_on_validation(plan: Plan, fold: Fold, output: FoldOutput) -> bool:
+    if "trains_on_validation" in output.record:
+        return output.record["trains_on_validation"]
+    return trains_on_validation(plan.settings.recipe, fold, plan.dataset)
 
 
 def _predictions(plan: Plan, index: int, output: FoldOutput, level: str) -> Predictions:
@@ -116,7 +139,8 @@ def _predictions(plan: Plan, index: int, output: FoldOutput, level: str) -> Pred
 def _scores(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput], level: str) -> Scores:
     folds = [_predictions(plans[index], index, output, level) for index, output in outputs.items()]
     noted = [fold for fold in folds if fold.record["note"]]
-    return task_for(plan.dataset).scores(folds) | {
+    task = task_for(plan.dataset)
+    return with_user_metrics(task.scores(folds), plan.settings.recipe.metrics, task, folds) | {
         "calibration_seconds": mean_over_subjects([fold.record["seconds"] for fold in folds]),
         "calibration_notes": {fold.fold: fold.record["note"] for fold in noted},
         "kept_uncalibrated": [fold.fold for fold in noted if not fold.record["calibrated"]],

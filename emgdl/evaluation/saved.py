@@ -8,10 +8,10 @@ from pathlib import Path
 from emgdl.core.digests import digest_of, file_digest
 from emgdl.core.errors import require, some, warn
 from emgdl.core.recipe import Recipe
+from emgdl.core.user_code import HANDED_IN
 from emgdl.data.dataset import Dataset
 from emgdl.data.sources.spec import DataSpec
 from emgdl.data.splits.folds import Fold
-from emgdl.models.custom import USER_NETWORKS
 from emgdl.pipeline.intake import seen_by
 from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.storage import load_model
@@ -34,7 +34,7 @@ class Saved:
 
 def open_with_data(saved: Saved, spec: DataSpec, recipe: Recipe) -> tuple[EMGModel, Dataset, list[str]]:
     """The model, choosing among the data's classes in their order; the data, without classes that it lacks; those."""
-    model = load_model(Path(saved.root), USER_NETWORKS.get(recipe.model["name"]))
+    model = load_model(Path(saved.root), HANDED_IN.get(recipe.model["name"]))
     require(Saved.at(saved.name, Path(saved.root)) == saved, f"{saved.root} changed after the run began. Put it back.")
     dataset = dataset_like(model, spec, recipe)
     groups = {name: members for name in dataset.predicted_classes if (members := _members(model, spec, name))}

@@ -37,14 +37,17 @@ class FoldRun:
     """A fold's W&B run; with none, it does nothing."""
 
     def __init__(self, run: Any = None) -> None:
-        self._run, self._rows = run, 0
+        self._run, self._rows, self.logger = run, 0, None
+        if run is not None:
+            from emgdl.evaluation.wandb_logger import RowLogger
+
+            self.logger = RowLogger(experiment=run)
 
     def add_row(self, row: dict[str, float]) -> None:
         self._rows += 1
-        if self._run is not None:
-            # Under the row's own step, so that a resumed run drops the rows that it already has.
+        if self.logger is not None:
             with suppress(Exception):
-                self._run.log({key: value for key, value in row.items() if key != "step"}, int(row["step"]), True)
+                self.logger.log_row(row)
 
     def add_result(self, output: FoldOutput) -> None:
         for row in output.record["curves"][self._rows :]:
@@ -113,7 +116,7 @@ class Tracking:
             wandb.Artifact(f"models-{self.token}", "model"),
             wandb.Artifact(f"report-{self.token}", "report"),
         )
-        for fold in results["folds"]:
+        for fold in [] if results.get("models_not_saved") else results["folds"]:
             models.add_dir(str(fold_folder(self.folder, fold["fold"]) / "model"), f"fold-{fold['fold']}")
         for name in _REPORTS:
             if (self.folder / name).exists():

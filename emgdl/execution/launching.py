@@ -110,4 +110,4 @@ def _failures(logs: RunLogs, failed: dict[str, State], total: int, unit: str) ->
     return (
         f"{len(failed)} of {total} {unit.lower()} failed, so there is no score. {' '.join(causes[:3])} "
         f"'emgdl status {logs.run}' shows each with its log. What is finished is kept; the same command tries the rest."
-    )
+    ) + next(filter(None, (getattr(logs.record(output), "traceback", "") for output in sorted(failed))), "")

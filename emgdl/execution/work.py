@@ -10,7 +10,10 @@ from pathlib import Path
 
 from emgdl.core.errors import EmgdlError, EmgdlWarning
 from emgdl.core.files import DAMAGE, is_locked, locked, read_json, remove, remove_partial, write_json
+from emgdl.core.user_code import users_traceback
 from emgdl.core.wording import keeping_flags
+
+_TRACEBACK = "\nTraceback"
 
 
 @dataclass(frozen=True)
@@ -24,11 +27,15 @@ class WorkItem:
 
 @dataclass(frozen=True)
 class Record:
-    """The last word of an attempt. `state` is running, done or failed; `note` is the cause of a failure."""
+    """The last word of an attempt. `state` is running, done or failed; `note` is the cause of a failure.
+
+    `traceback` has the lines of the user's own code, if that is what failed.
+    """
 
     state: str
     note: str = ""
     warnings: list[str] = field(default_factory=list)
+    traceback: str = ""
 
 
 def name_of(output: str) -> str:
@@ -107,7 +114,7 @@ class RunLogs:
             raise
         except Exception as error:
             self.write(output, f"failed: {_cause(error)}\n{traceback.format_exc()}")
-            return Record("failed", _cause(error), heard)
+            return Record("failed", _cause(error), heard, _users_lines(error))
         remove(self.scratch(output))
         self.write(output, "done")
         return Record("done", "", heard)
@@ -131,8 +138,12 @@ class RunLogs:
         return self.folder / ".state" / f"{name_of(output)}{suffix}"
 
 
+def _users_lines(error: Exception) -> str:
+    return "".join(str(error).partition(_TRACEBACK)[1:]) if isinstance(error, EmgdlError) else users_traceback(error)
+
+
 def _cause(error: Exception) -> str:
     if isinstance(error, OSError):
         return f"{error}. Check the path, its permissions and the free space."
-    words = " ".join(str(error).split())
+    words = " ".join(str(error).partition(_TRACEBACK)[0].split())
     return words if isinstance(error, EmgdlError) else f"{type(error).__name__}: {words[:300]}"

@@ -26,6 +26,7 @@ REPRESENTATIONS = Registry(
         "needle": "emgdl.features.representations.needle:Needle",
         "history": "emgdl.features.representations.history:History",
     },
+    "representation",
 )
 
 # Small enough for the processor's cache, and large enough that each call does some work.

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from emgdl.core.electrodes import Electrodes
 from emgdl.core.errors import require
 from emgdl.core.names import Names, split_names
 from emgdl.core.progress import track
@@ -65,11 +66,16 @@ def columns(
     return module.columns(labels)  # type: ignore[operator]
 
 
-def representation(choice: Choice, rate: float, channels: int, window_ms: float = 250.0) -> torch.nn.Module:
-    """The module that maps windows (batch x channels x time) to a representation (batch x channels x ...)."""
+def representation(
+    choice: Choice, rate: float, channels: int, window_ms: float = 250.0, *, ring: bool = False
+) -> Representation:
+    """The module that maps windows (batch x channels x time) to a representation (batch x channels x ...).
+
+    `ring` says that the channels circle the limb, which an augmentation such as `Rotation` needs to know.
+    """
     part = part_of(choice)
     _refuse_unfitted(bool(unfitted(part)))
-    return REPRESENTATIONS.build(part, WindowSpec.from_ms(rate, channels, window_ms, window_ms))
+    return REPRESENTATIONS.build(part, WindowSpec.from_ms(rate, Electrodes.of(channels, ring), window_ms, window_ms))
 
 
 def part_of(choice: Choice) -> ComponentConfig:

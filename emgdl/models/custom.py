@@ -1,54 +1,51 @@
 """A user's own network: handed in from Python, or named by its class path in a recipe."""
 
 import copy
-import importlib
+import functools
 import inspect
-import sys
 from collections.abc import Callable, Mapping
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import torch
 from torch import nn
 
 from emgdl.core.electrodes import Electrodes
-from emgdl.core.errors import EmgdlError, require
+from emgdl.core.errors import require
+from emgdl.core.recipe import Recipe
 from emgdl.core.registry import ComponentConfig
+from emgdl.core.user_code import HANDED_IN, blaming, class_path_of, imported, made
 
 Network = nn.Module | Callable[..., nn.Module]
 """A module, which is copied, or what makes one from `input_shape` and `classes`."""
-
-USER_NETWORKS: dict[str, Network] = {}
 
 
 def is_custom(part: ComponentConfig) -> bool:
     return "." in str(part.get("name"))
 
 
-def register_network(network: Network) -> str:
+def register_network(network: Network, argument: str = "network") -> str:
     """The class path under which a recipe finds `network`, even if it cannot be imported."""
-    require(callable(network), f"network must be an nn.Module, or a class or function that makes one, not {network!r}.")
-    named: Any = network if hasattr(network, "__qualname__") else type(network)
-    USER_NETWORKS[name := f"{named.__module__}.{named.__qualname__}"] = network
+    require(
+        callable(network), f"{argument} must be an nn.Module, or a class or function that makes one, not {network!r}."
+    )
+    HANDED_IN[name := class_path_of(network)] = network
     return name
 
 
-def find_network(class_path: str) -> Network:
-    """Imports what a user's recipe names. A saved model's settings never come here."""
-    if class_path in USER_NETWORKS:
-        return USER_NETWORKS[class_path]
-    module, _, attribute = class_path.replace(":", ".").rpartition(".")
-    # Python looks beside a script, but an installed command does not look in the folder where it is run.
-    sys.path.append(here := str(Path.cwd()))
-    try:
-        return getattr(importlib.import_module(module), attribute)
-    except (ImportError, AttributeError, SyntaxError, ValueError, TypeError) as error:
-        raise EmgdlError(
-            f"The network '{class_path}' cannot be imported ({error}). Give it as module.Class, from a module that is "
-            "installed or in this folder."
-        ) from None
-    finally:
-        sys.path.remove(here)
+def users_network(recipe: Recipe, subjects: int) -> tuple[Recipe, Network | None]:
+    """What makes the recipe's network, if that is the user's; one that asks for the number of `subjects` gets it."""
+    if recipe.estimator is not None:
+        from emgdl.models.estimator import Estimator
+
+        whole = recipe.representation["name"] == "raw" and recipe.reduction is None
+        return recipe, functools.partial(Estimator, estimator=made(recipe.estimator, "estimator"), whole_windows=whole)
+    if not is_custom(recipe.model):
+        return recipe, None
+    network = imported(recipe.model["name"], "network" if recipe.module is None else "module")
+    if not isinstance(network, nn.Module) and "subjects" in inspect.signature(network).parameters:
+        recipe = replace(recipe, model={"subjects": subjects} | recipe.model)
+    return recipe, network
 
 
 def make_network(
@@ -72,11 +69,10 @@ def make_custom_network(
 ) -> nn.Module:
     """The same, and tried on two inputs: that sizes any lazy layer, and shows a mismatch before any training."""
     contract = f"It must take (input_shape, classes), and map batch x {input_shape} to batch x {classes} logits."
-    try:
-        made = make_network(network, input_shape, classes, electrodes, options).cpu().eval()
+    with blaming(f"The network '{name}' failed", contract):
+        built = make_network(network, input_shape, classes, electrodes, made(options, "network")).cpu().eval()
         with torch.no_grad():
-            shape = tuple(made(torch.zeros(2, *input_shape)).shape)
-    except (TypeError, ValueError, RuntimeError, AttributeError, IndexError) as error:
-        raise EmgdlError(f"The network '{name}' failed ({type(error).__name__}: {error}). {contract}") from error
-    require(shape == (2, classes), f"The network '{name}' gave the shape {shape} for two inputs. {contract}")
-    return made
+            outputs = built(torch.zeros(2, *input_shape))
+    gave = f"the shape {tuple(outputs.shape)}" if isinstance(outputs, torch.Tensor) else f"a {type(outputs).__name__}"
+    require(gave == f"the shape {(2, classes)}", f"The network '{name}' gave {gave} for two inputs. {contract}")
+    return built

@@ -28,7 +28,9 @@ MODELS = Registry(
         "lstm": "emgdl.models.deep.rnn:LSTM",
         "gru": "emgdl.models.deep.rnn:GRU",
         "transformer": "emgdl.models.deep.transformer:Transformer",
+        "timm": "emgdl.models.deep.timm:TimmImage",
     },
+    "network",
 )
 
 
@@ -41,8 +43,9 @@ def build_network(
 ) -> nn.Module:
     """The network of a recipe's `model`. If that names a user's own, `custom` must be it."""
     options = {key: value for key, value in part.items() if key != "name"}
-    if not is_custom(part):
+    if part["name"] in MODELS.built_in:
         return make_network(MODELS[part["name"]], input_shape, classes, electrodes, options)
+    custom = custom if is_custom(part) else MODELS[part["name"]]
     if custom is None:
         raise EmgdlError(
             f"This model's network is '{part['name']}', and a saved model holds no code. Hand it in from Python: "

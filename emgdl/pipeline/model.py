@@ -24,7 +24,7 @@ from emgdl.models.custom import Network
 from emgdl.models.fuzzy.rules import outputs_at_centres, premises_in_words
 from emgdl.models.fuzzy.takagi_sugeno import TakagiSugeno
 from emgdl.models.registry import build_network
-from emgdl.pipeline.adapter import POPULATION_ADAPTERS, PopulationAdapter
+from emgdl.pipeline.adapter import POPULATION_ADAPTERS, Adapter, PopulationAdapter
 from emgdl.pipeline.posterior import Posterior
 from emgdl.tasks.base import Task
 from emgdl.tasks.choice import task_of
@@ -132,6 +132,11 @@ class EMGModel(StoredNames):
     @property
     def population_adapters(self) -> dict[str, PopulationAdapter]:
         return {name: part for name, part in self.adapters.items() if isinstance(part, PopulationAdapter)}
+
+    @property
+    def personal_adapters(self) -> dict[str, Adapter]:
+        """Those that calibration has left in the model."""
+        return {name: part for name, part in self.adapters.items() if not isinstance(part, PopulationAdapter)}
 
     @property
     def describer(self) -> PopulationAdapter | None:

@@ -10,19 +10,20 @@ from safetensors import SafetensorError
 from safetensors.torch import load_file, save
 
 from emgdl.core.electrodes import Pose
-from emgdl.core.errors import cause_of, require
+from emgdl.core.errors import cause_of, require, some
 from emgdl.core.files import atomic, read_json, unloadable, write_json, write_text
 from emgdl.core.recipe import Recipe
 from emgdl.core.recording import Target, WindowSpec
 from emgdl.core.version import __version__
 from emgdl.models.custom import Network, is_custom
+from emgdl.pipeline.adapter_state import restored_adapter, stored_adapter, unstorable_attributes
 from emgdl.pipeline.card import model_card
 from emgdl.pipeline.model import EMGModel, Origin
 from emgdl.pipeline.posterior import Posterior
 from emgdl.tasks.choice import task_of
 
-# Version 2 added recipe keys and tensors, each with a default that is what version 1 did.
-FORMAT_VERSION = 2
+# Each version added keys and tensors, with defaults that are what the version before it did.
+FORMAT_VERSION = 3
 
 
 def check_vacant(folder: Path) -> None:
@@ -45,11 +46,29 @@ def settings_of_model(model: EMGModel) -> dict[str, Any]:
         "pose": model.pose._asdict(),
         "recipe": asdict(model.recipe),
         "origin": asdict(model.origin),
+        "adapters": {key: stored_adapter(adapter) for key, adapter in model.personal_adapters.items()},
     }
+
+
+def why_unstorable(model: EMGModel) -> str | None:
+    """What only pickle could keep. Loading a pickle can run any code, so no saved model has one."""
+    if getattr(model.network, "needs_pickle", False):
+        return "a scikit-learn estimator cannot be stored without pickle"
+    odd = [name for name, value in model.state_dict().items() if not isinstance(value, torch.Tensor)]
+    odd += [name for adapter in model.personal_adapters.values() for name in unstorable_attributes(adapter)]
+    return f"{some(odd)} cannot be stored without pickle" if odd else None
+
+
+def check_storable(model: EMGModel) -> None:
+    require(
+        not (reason := why_unstorable(model)),
+        f"This model cannot be saved: {reason}. Leave out --out, and use it from Python; or keep its state in tensors.",
+    )
 
 
 def save_model(model: EMGModel, folder: Path) -> None:
     check_vacant(folder)
+    check_storable(model)
     tensors = {name: tensor.detach().cpu().contiguous().clone() for name, tensor in model.state_dict().items()}
     with atomic(folder) as scratch:
         scratch.mkdir()
@@ -60,7 +79,7 @@ def save_model(model: EMGModel, folder: Path) -> None:
             shutil.rmtree(folder)
 
 
-def load_model(folder: Path, network: Network | None = None) -> EMGModel:
+def load_model(folder: Path, network: Network | None = None, adapter: Any = None) -> EMGModel:
     require(
         not (folder / "system.json").is_file(),
         f"{folder} holds an identified system, which takes no EMG. Open it with emgdl.load_system in Python.",
@@ -88,6 +107,10 @@ def load_model(folder: Path, network: Network | None = None) -> EMGModel:
         model.class_groups, model.pose = config["class_groups"], Pose(**config["pose"])
         tensors = load_file(folder / "model.safetensors")
         model.posterior = Posterior() if "posterior.noise" in tensors else None
+        for key, stored in config.get("adapters", {}).items():
+            prefix = f"adapters.{key}."
+            state = {name.removeprefix(prefix): value for name, value in tensors.items() if name.startswith(prefix)}
+            model.adapters[key] = restored_adapter(stored, state, adapter).eval()
         model.load_state_dict(tensors)
     except (SafetensorError, ValueError, KeyError, TypeError, RuntimeError) as error:
         cause = cause_of(error)

@@ -33,7 +33,7 @@ def summary_of(model: EMGModel) -> NetworkSummary:
         for name, values in model.network.state_dict().items()
         if "running_" not in name and "num_batches" not in name
     )
-    summary: NetworkSummary = {"parameters": sum(values.numel() for values in kept if values.ndim)}
+    summary: NetworkSummary = {"parameters": sum(values.numel() for values in kept if getattr(values, "ndim", 0))}
     summary |= {
         "windows": model.origin.data.get("windows"),
         "sampled_windows": model.origin.data.get("sampled_windows"),

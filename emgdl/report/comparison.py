@@ -11,7 +11,7 @@ from emgdl.evaluation.paired import ALPHA
 from emgdl.report.figures import BLUE, ORANGE, caveated_figure, name_ticks
 from emgdl.report.plots import literal
 from emgdl.report.text import aligned
-from emgdl.tasks.metrics import METRICS
+from emgdl.tasks.metrics import metric_named
 
 _WORD_COLUMNS = 3
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$"}
@@ -65,7 +65,7 @@ def comparison_plot(results: ComparisonResults) -> Figure:
 
 
 def _draw_scores(on: Axes, results: ComparisonResults, level: str) -> None:
-    metric, scores = METRICS[results["metric"]], results["scores"][level]
+    metric, scores = metric_named(results["metric"]), results["scores"][level]
     values = metric.scale * np.array([[run[subject] for subject in results["subjects"]] for run in scores.values()])
     on.plot(values, "o-", color="0.7", linewidth=0.9, markersize=3)[0].set_label("a subject")
     on.plot(values.mean(1), "o-", color=BLUE, linewidth=2.2, label="mean")
@@ -76,7 +76,7 @@ def _draw_scores(on: Axes, results: ComparisonResults, level: str) -> None:
 
 
 def _draw_differences(on: Axes, results: ComparisonResults, level: str) -> None:
-    metric, scores = METRICS[results["metric"]], results["scores"][level]
+    metric, scores = metric_named(results["metric"]), results["scores"][level]
     pairs = [pair for pair in results["pairs"] if pair["calibration"] == level]
     on.axvline(0, color="black", linestyle=":", linewidth=1)
     for at, pair in enumerate(pairs):
@@ -93,14 +93,14 @@ def _draw_differences(on: Axes, results: ComparisonResults, level: str) -> None:
 
 
 def _heading(results: ComparisonResults) -> str:
-    label, count = METRICS[results["metric"]].label, len(results["subjects"])
+    label, count = metric_named(results["metric"]).label, len(results["subjects"])
     caveats = f" ({'; '.join(results['caveats'])})" if results["caveats"] else ""
     data = f"{results['data']}, {results['protocol']}, {count} subject{'s' * (count > 1)}"
     return f"{label[0].upper()}{label[1:]}: {data}{caveats}"
 
 
 def _rows(results: ComparisonResults) -> list[list[str]]:
-    metric = METRICS[results["metric"]]
+    metric = metric_named(results["metric"])
     rows = [["run", "against", "calibration", "means", "difference", "95 % interval", "higher/lower"]]
     rows[0] += ["p", "Holm's p", "dz", "r", "verdict"]
     for pair in results["pairs"]:

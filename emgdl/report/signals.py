@@ -16,7 +16,7 @@ _MOST_SECONDS = 120
 
 def error_per_subject(results: Results, target: Target) -> Figure:
     figure, (axes,) = caveated_figure(results["caveats"], 1, 1, (10, 3))
-    scores = results["scores"]["none"]
+    scores = next(iter(results["scores"].values()))
     rows = [row["targets"][target.name] for row in (*scores["subjects"], scores)]
     at = np.arange(len(rows))
     axes.bar(at - 0.2, [row["rmse"] for row in rows], 0.4, color=BLUE, label=literal(results["recipe"]))
@@ -31,7 +31,10 @@ def traces(results: Results, predictions: pd.DataFrame, target: Target) -> Figur
     """`predictions` is the run's table, with its names as text."""
     names, step_s = [stored["name"] for stored in results["data"]["targets"]], results["data"]["step_ms"] / 1000
     true, predicted = (target_columns(prefix, names)[names.index(target.name)] for prefix in ("label", "predicted"))
-    errors = {row["subject"]: row["targets"][target.name]["rmse"] for row in results["scores"]["none"]["subjects"]}
+    errors = {
+        row["subject"]: row["targets"][target.name]["rmse"]
+        for row in next(iter(results["scores"].values()))["subjects"]
+    }
     ranked = sorted(errors, key=errors.__getitem__)
     drawn = [ranked[at] for at in np.unique(np.linspace(0, len(ranked) - 1, _SUBJECTS_DRAWN).round().astype(int))]
     figure, panels = caveated_figure(results["caveats"], len(drawn), 1, (10, 1.7 + 0.8 / len(drawn)))

@@ -14,13 +14,13 @@ from emgdl.report.plots import literal
 from emgdl.report.text import aligned
 from emgdl.sweeps.space import label_of
 from emgdl.sweeps.summary import FoldSummary, SweepSummary, TrialSummary
-from emgdl.tasks.metrics import METRICS
+from emgdl.tasks.metrics import metric_named
 
 _MOST_LISTED = 10
 
 
 def sweep_text(summary: SweepSummary) -> str:
-    metric, folds = METRICS[summary["metric"]], summary["folds"]
+    metric, folds = metric_named(summary["metric"], summary.get("sign", 1)), summary["folds"]
     states = Counter(trial["state"] for fold in folds for trial in fold["trials"])
     counts = ", ".join(f"{count} {state}" for state, count in states.items())
     axes, heading = list(folds[0]["choice"]), f"validation {metric.label}"
@@ -65,7 +65,7 @@ def _scored(fold: FoldSummary) -> list[TrialSummary]:
 
 def _best_at(on: Axes, summary: SweepSummary, place: Callable[[TrialSummary], float], joined: bool = True) -> None:
     """Each fold's best score at each place, their mean where all folds have one, and the choices."""
-    metric, folds = METRICS[summary["metric"]], summary["folds"]
+    metric, folds = metric_named(summary["metric"], summary.get("sign", 1)), summary["folds"]
     lines = []
     for fold in folds:
         worst_first = sorted(_scored(fold), key=lambda trial: metric.sign * trial["score"])
@@ -78,7 +78,10 @@ def _best_at(on: Axes, summary: SweepSummary, place: Callable[[TrialSummary], fl
 
 
 def _mark_choices(on: Axes, summary: SweepSummary, place: Callable[[TrialSummary], float]) -> None:
-    metric, chosen = METRICS[summary["metric"]], [fold["trials"][fold["trial"]] for fold in summary["folds"]]
+    metric, chosen = (
+        metric_named(summary["metric"], summary.get("sign", 1)),
+        [fold["trials"][fold["trial"]] for fold in summary["folds"]],
+    )
     scores = [metric.scale * trial["score"] for trial in chosen]
     on.plot(list(map(place, chosen)), scores, "*", color=ORANGE, markersize=10, label="a fold's choice")
     on.set_ylabel(f"validation {metric.label}")
@@ -101,7 +104,7 @@ def _along_axis(on: Axes, summary: SweepSummary, axis: str) -> None:
 
 
 def _table_of_means(on: Axes, summary: SweepSummary, axes: list[str]) -> None:
-    metric = METRICS[summary["metric"]]
+    metric = metric_named(summary["metric"], summary.get("sign", 1))
     rows, columns = (list(dict.fromkeys(map(label_of, _values(summary, axis)))) for axis in axes)
     means = np.full((len(rows), len(columns)), np.nan)
     for row in summary["candidates"]:
@@ -114,7 +117,7 @@ def _table_of_means(on: Axes, summary: SweepSummary, axes: list[str]) -> None:
 
 
 def _history(on: Axes, summary: SweepSummary) -> None:
-    metric = METRICS[summary["metric"]]
+    metric = metric_named(summary["metric"], summary.get("sign", 1))
     for fold in summary["folds"]:
         numbers, scores = zip(*((trial["number"], trial["score"]) for trial in _scored(fold)), strict=True)
         best = metric.sign * np.maximum.accumulate(metric.sign * metric.scale * np.array(scores))

@@ -61,6 +61,7 @@ def summary_text(results: Results) -> str:
         ["95 % interval", *map(interval, levels)],
         ["balanced accuracy", *(percent(scores["balanced_accuracy"]) for scores in levels)],
         ["macro F1", *(percent(scores["macro_f1"]) for scores in levels)],
+        *([name, *(figure(scores[name]) for scores in levels)] for name in results.get("metrics", {})),
     ]
     header, *lines = aligned([*rows, *summary])
     subjects, (mean, *others) = lines[: -len(summary)], lines[-len(summary) :]
@@ -78,7 +79,7 @@ def _signal_text(results: Results) -> str:
     def cells(scores: dict[str, Any]) -> list[str]:
         return [figure(scores[key]) for key in ("rmse", "mae", "r2", "pearson_r")]
 
-    scores, warning = results["scores"]["none"], f"  ({caveats(results)})" if results["caveats"] else ""
+    scores, warning = next(iter(results["scores"].values())), f"  ({caveats(results)})" if results["caveats"] else ""
     lines = [headline(results) + warning, ""]
     for target in (Target(**stored) for stored in results["data"]["targets"]):
         means = scores["targets"][target.name]
@@ -93,6 +94,10 @@ def _signal_text(results: Results) -> str:
         lines += [header, "-" * len(header), *subjects, "-" * len(header), mean + warning, baseline, ""]
     if scores["rmse_ci95"] and len(scores["targets"]) == 1:
         lines += [f"95 % interval of the RMSE: {' to '.join(map(figure, scores['rmse_ci95']))}", ""]
+    if list(results["scores"]) != ["none"] or results.get("metrics"):
+        keys = {"rmse": "RMSE"} | {name: name for name in results.get("metrics", {})}
+        means = [[title, *(figure(level[key]) for level in results["scores"].values())] for key, title in keys.items()]
+        lines += [*aligned([["mean over subjects", *results["scores"]], *means]), ""]
     return "\n".join(lines + ([*notes, ""] if (notes := results["data"]["notes"]) else []))
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from emgdl.core.digests import file_digest
-from emgdl.core.errors import EmgdlError, require, unknown
+from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import StrPath, find_yaml, read_yaml, shipped
 from emgdl.core.names import split_names
 from emgdl.core.options import resolve_options
@@ -16,7 +16,6 @@ from emgdl.evaluation.recipes import load_recipe
 from emgdl.features.representations.joined import resolve_items
 from emgdl.sweeps.searches import NAMES_KEY, SEARCHES, Search
 from emgdl.sweeps.space import Axis, Candidate, keys_of, read_axis
-from emgdl.tasks.metrics import METRICS
 from emgdl.training.context import MachineError
 
 FORMAT_VERSION = 1
@@ -94,8 +93,7 @@ def read_sweep(
         for key in [*fixed, *([] if recipe is None else ["recipe"])]:
             require(all(key not in keys for keys in varied), f"It varies '{key}'. Narrow that in 'space' instead.")
         # Without one, the data's kind of target decides later.
-        if (metric := metric or file.metric or "") and metric not in METRICS:
-            raise unknown("metric", metric, METRICS)
+        metric = metric or file.metric or ""
         named = [keys["recipe"] for keys in varied if "recipe" in keys]
         require(all(isinstance(name, str) for name in named), "'recipe' takes names or paths, one for each candidate.")
         base = named[0] if named else file.recipe

@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from pathlib import Path
-from typing import TypedDict, cast
+from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,6 @@ from emgdl.core.tables import for_spreadsheets
 from emgdl.evaluation.fold_run import FoldOutput
 from emgdl.sweeps.space import Candidate, label_of
 from emgdl.sweeps.spec import FORMAT_VERSION, Sweep
-from emgdl.tasks.metrics import METRICS
 
 
 class TrialSummary(TypedDict):
@@ -49,12 +48,15 @@ class SweepSummary(TypedDict):
     name: str
     search: ComponentConfig
     metric: str
+    sign: NotRequired[int]
     caveats: list[str]
     candidates: list[CandidateSummary]
     folds: list[FoldSummary]
 
 
-def write_summary(folder: Path, sweep: Sweep, outputs: dict[int, FoldOutput], caveats: list[str]) -> SweepSummary:
+def write_summary(
+    folder: Path, sweep: Sweep, outputs: dict[int, FoldOutput], caveats: list[str], sign: int
+) -> SweepSummary:
     folds: list[FoldSummary] = [
         {
             "fold": index,
@@ -73,8 +75,9 @@ def write_summary(folder: Path, sweep: Sweep, outputs: dict[int, FoldOutput], ca
         "name": sweep.name,
         "search": sweep.search,
         "metric": sweep.metric,
+        "sign": sign,
         "caveats": caveats,
-        "candidates": _candidates(folds, METRICS[sweep.metric].sign),
+        "candidates": _candidates(folds, sign),
         "folds": folds,
     }
     rows = [

@@ -12,8 +12,9 @@ from emgdl.core.digests import digest_of
 from emgdl.core.errors import EmgdlError, require, warn
 from emgdl.core.files import DAMAGE, read_json, write_json
 from emgdl.data.splits.folds import Fold, hold_out_validation
-from emgdl.evaluation.fold_run import fold_folder, probabilities_of
+from emgdl.evaluation.fold_run import fold_folder
 from emgdl.evaluation.handle import RunHandle
+from emgdl.evaluation.outputs import outputs_of
 from emgdl.evaluation.plan import Plan
 from emgdl.execution.work import WorkItem
 from emgdl.sweeps.searches import Pruner
@@ -21,6 +22,7 @@ from emgdl.sweeps.space import Candidate, label_of
 from emgdl.sweeps.spec import Sweep
 from emgdl.tasks.base import Predictions
 from emgdl.tasks.metrics import METRICS
+from emgdl.tasks.user_metrics import sign_of, with_user_metrics
 from emgdl.training.context import FitContext, MachineError, fit_context
 from emgdl.training.fit import fit_model
 
@@ -45,6 +47,11 @@ class _Pruned(Exception):
 
 def sweep_of(plan: Plan) -> Sweep:
     return Sweep(**plan.settings.sweep or {})
+
+
+def sign_of_sweep(plan: Plan) -> int:
+    name, metrics = sweep_of(plan).metric, plan.settings.recipe.metrics
+    return sign_of(name, metrics[name]) if name in metrics else METRICS[name].sign
 
 
 def check_sweep(plan: Plan) -> None:
@@ -139,9 +146,9 @@ def _trial(handle: RunHandle, index: int, number: int, candidate: Candidate, pru
 
     plan, started = handle.plan, time.perf_counter()
     try:
-        with fit_context(FitContext(watcher=watch)):
+        with fit_context(FitContext(None, watch, handle.logs.run / "lightning", f"fold-{index}-trial-{number}")):
             score = _validation_score(plan, index, candidate)
-        trial = Trial(number, candidate, "scored", score, METRICS[sweep_of(plan).metric].sign * score)
+        trial = Trial(number, candidate, "scored", score, sign_of_sweep(plan) * score)
     except _Pruned:
         trial = Trial(number, candidate, "pruned")
     except MachineError:
@@ -174,8 +181,10 @@ def _validation_score(plan: Plan, index: int, candidate: Candidate) -> float:
     fold = _inner(plan.folds[index], seed)
     model, _ = fit_model(plan.settings.recipe, plan.caches, fold, seed)
     windows = fold.windows(plan.caches.everything, "validation")
-    predicted = probabilities_of(plan, [model], windows)[0]
-    score = model.task.validation_scores(Predictions(windows, predicted, model.task.training_mean))[sweep.metric]
+    predicted = outputs_of(plan, model, windows)
+    scored = Predictions(windows, predicted, model.task.training_mean)
+    metrics = {name: config for name, config in plan.settings.recipe.metrics.items() if name == sweep.metric}
+    score = with_user_metrics(model.task.validation_scores(scored), metrics, model.task, [scored])[sweep.metric]
     require(score is not None, f"It has no {sweep.metric}, because its prediction or the target never moves.")
     return score
 

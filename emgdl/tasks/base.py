@@ -18,8 +18,8 @@ from emgdl.tasks.decisions import Decision, Estimate, Verdict
 from emgdl.tasks.metrics import METRICS, Scores
 
 Columns = dict[str, np.ndarray]
-Predictor = Callable[[Iterable[Tensor]], np.ndarray]
-"""Batches of windows -> models x windows x outputs."""
+Predictor = Callable[[str, Sequence[Tensor]], np.ndarray]
+"""A subject, and batches of their windows -> models x windows x outputs."""
 
 
 class LevelRecord(TypedDict, total=False):

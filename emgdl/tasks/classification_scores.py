@@ -66,6 +66,8 @@ def under_noise(predict: Predictor, models: int, test: WindowSet, seed: int) -> 
         noise = windows.var(-1).mean(0).sqrt()[:, None] * torch.randn(windows.shape, generator=generator)
         for snr_db in SNRS_DB:
             noisy = (windows + 10 ** (-snr_db / 20) * noise).split(_WINDOWS_PER_BATCH)
-            for found, accuracy in zip(accuracies, (predict(noisy).argmax(-1) == sample.labels).mean(1), strict=True):
+            for found, accuracy in zip(
+                accuracies, (predict(subject, noisy).argmax(-1) == sample.labels).mean(1), strict=True
+            ):
                 found.setdefault(subject, []).append(float(accuracy))
     return accuracies

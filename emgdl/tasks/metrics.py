@@ -41,6 +41,11 @@ METRICS = {
 }
 
 
+def metric_named(name: str, sign: int = 1) -> Metric:
+    """A user's own is shown as it is, with the `sign` that its run has noted."""
+    return METRICS.get(name) or Metric(name, sign, 1.0, of_signals=True)
+
+
 @dataclass(frozen=True)
 class Scored:
     """Windows in the order of time. `first` gives, for each, the position of its recording's first window."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,8 +10,10 @@ from torch import Tensor, nn
 
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.names import Names, target_columns
+from emgdl.core.plugins import registered
 from emgdl.core.recipe import Recipe
 from emgdl.core.recording import Target
+from emgdl.core.user_code import is_class_path
 from emgdl.data.truth import values_at
 from emgdl.data.windowset import WindowSet
 from emgdl.features.transforms.reduction import check_reduction
@@ -35,10 +38,15 @@ class Regression(Task):
         self.register_buffer("target_spread", torch.ones(len(targets)))
 
     def recipe_for(self, recipe: Recipe) -> Recipe:
-        """The atlas, calibration and the coding of the outputs are about classes."""
+        """The atlas, the built-in adapters and the coding of the outputs are about classes."""
         check_reduction(recipe.reduction, for_signal=True)
         linear = {"outputs": "classes"} if recipe.model.get("outputs") in ("index", "sigmoid") else {}
-        return replace(recipe, model=recipe.model | linear, atlas=None, unlabelled={}, labelled={})
+        linear = {} if recipe.module else linear
+        adapters: dict[str, Any] = {
+            level: {n: v for n, v in getattr(recipe, level).items() if is_class_path(n) or n in registered("adapter")}
+            for level in ("unlabelled", "labelled")
+        }
+        return replace(recipe, model=recipe.model | linear, atlas=None, **adapters)
 
     def fit(self, y: np.ndarray) -> None:
         spread = y.std(0, dtype=np.float64)

@@ -4,6 +4,7 @@ Lightning's own keep no random numbers, and resume in the middle of its loop. He
 epochs that are left, so a module that is checkpointed counts its steps itself.
 """
 
+import inspect
 import math
 import os
 import time
@@ -15,6 +16,7 @@ from typing import Any
 
 import torch
 from lightning import Callback, LightningModule, Trainer
+from lightning.pytorch.callbacks import Checkpoint
 
 from emgdl.core.errors import warn
 from emgdl.core.files import DAMAGE, atomic, remove
@@ -27,7 +29,7 @@ class Resumable(Callback):
     def __init__(self, path: Path, batches: Any) -> None:
         self._path, self._batches = path, batches
         self._saved_at, self._interval = time.monotonic(), _interval()
-        self._saved = _read(path)
+        self._saved = torch.load(path, map_location="cpu", weights_only=True) if _is_sound(path) else {}
         self.epochs, self.steps = self._saved.get("epochs", 0), self._saved.get("steps", 0)
 
     def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
@@ -39,9 +41,7 @@ class Resumable(Callback):
     def _save(self, trainer: Trainer, module: LightningModule) -> None:
         state = {"epochs": self.epochs + trainer.current_epoch, "steps": self.steps + trainer.global_step}
         state["parts"] = [part.state_dict() for part in self._parts(trainer, module)]
-        state["random"] = {"cpu": torch.get_rng_state()}
-        if (device := module.device).type != "cpu":
-            state["random"][device.type] = torch.get_device_module(device).get_rng_state(device)
+        state["random"] = _random_state(module.device)
         module.on_save_checkpoint(state)
         with atomic(self._path) as scratch, scratch.open("wb") as file:
             torch.save(state, file)
@@ -51,9 +51,7 @@ class Resumable(Callback):
         state, self._saved = self._saved, {}
         for part, saved in zip(self._parts(trainer, module), state["parts"], strict=True):
             part.load_state_dict(saved)
-        torch.set_rng_state(state["random"]["cpu"])
-        if (device := module.device).type != "cpu" and device.type in state["random"]:
-            torch.get_device_module(device).set_rng_state(state["random"][device.type], device)
+        _set_random_state(state["random"], module.device)
         module.on_load_checkpoint(state)
 
     def _parts(self, trainer: Trainer, module: LightningModule) -> list[Any]:
@@ -61,15 +59,65 @@ class Resumable(Callback):
         return [module, self._batches, trainer.precision_plugin, *trainer.optimizers, *schedulers]
 
 
-def _read(path: Path) -> dict[str, Any]:
+class WholeState(Checkpoint):
+    """Lightning's own checkpoint with the random numbers added, for a user's module or callbacks.
+
+    Those may count on the Trainer's steps and epochs, and have states of their own.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._saved_at, self._interval = path, time.monotonic(), _interval()
+        self._random: dict[str, Any] = {}
+
+    @staticmethod
+    def arguments(path: Path | None) -> dict[str, Any]:
+        """For `Trainer.fit`. The file is this run's own, and may hold any object of the user's."""
+        if path is None or not _is_sound(path):
+            return {}
+        trusting = {"weights_only": False} if "weights_only" in inspect.signature(Trainer.fit).parameters else {}
+        return {"ckpt_path": path, **trusting}
+
+    def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
+        if self._random and trainer.world_size == 1:
+            _set_random_state(self._random, module.device)
+        self._random = {}
+
+    def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
+        due = time.monotonic() - self._saved_at >= self._interval and not trainer.should_stop
+        if trainer.strategy.broadcast(due):
+            self._random = _random_state(module.device)
+            trainer.save_checkpoint(self._path)
+            self._saved_at = time.monotonic()
+
+    def state_dict(self) -> dict[str, Any]:
+        return self._random
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self._random = state_dict
+
+
+def _random_state(device: torch.device) -> dict[str, Any]:
+    state = {"cpu": torch.get_rng_state()}
+    return state | (
+        {} if device.type == "cpu" else {device.type: torch.get_device_module(device).get_rng_state(device)}
+    )
+
+
+def _set_random_state(state: dict[str, Any], device: torch.device) -> None:
+    torch.set_rng_state(state["cpu"])
+    if device.type != "cpu" and device.type in state:
+        torch.get_device_module(device).set_rng_state(state[device.type], device)
+
+
+def _is_sound(path: Path) -> bool:
     if not path.exists():
-        return {}
+        return False
     with suppress(*DAMAGE, zipfile.BadZipFile, zlib.error, RuntimeError), zipfile.ZipFile(path) as archive:
         if archive.testzip() is None:  # Torch does not check the sums of its own archives.
-            return torch.load(path, map_location="cpu", weights_only=True)
+            return True
     warn(f"The checkpoint {path} was damaged, so its fold starts over.")
     remove(path)
-    return {}
+    return False
 
 
 def _interval() -> float:

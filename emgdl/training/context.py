@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from emgdl.core.errors import EmgdlError
 
@@ -18,8 +19,13 @@ class MachineError(EmgdlError):
 
 @dataclass(frozen=True)
 class FitContext:
+    """A user's loggers and callbacks write below `folder`, each fit under its `name`. `logger` is one more."""
+
     checkpoint: Path | None = None
     watcher: Watcher | None = None
+    folder: Path | None = None
+    name: str = ""
+    logger: Any = None
 
 
 # A context, so that every trainer gets them without having to hand these on.

@@ -5,7 +5,6 @@ hand back the weights. So the caller stays one process: it alone scores the test
 """
 
 import os
-import pickle
 import shutil
 import subprocess
 import sys
@@ -24,6 +23,7 @@ from lightning.fabric.plugins.environments import LightningEnvironment, SLURMEnv
 from emgdl.core.errors import EmgdlError
 from emgdl.core.files import atomic, cache_home, remove, write_text
 from emgdl.core.processes import python_path, thread_limits
+from emgdl.core.user_code import pickled, unpickled, users_traceback
 from emgdl.features.handcrafted.catalogue import USER_FEATURES
 from emgdl.training.context import MachineError
 from emgdl.training.trainer import Fit, quiet_lightning
@@ -33,16 +33,14 @@ _LAUNCHER_VARIABLES = ("RANK", "LOCAL_RANK", "NODE_RANK", "GROUP_RANK", "WORLD_S
 
 def fit_in_processes(fit: Fit, devices: int) -> tuple[dict[str, Any], list[Any]]:
     """The trained module's state and curves. `devices` is their number on each node."""
-    import cloudpickle
-
     commands = _commands(devices, fit.hardware.num_nodes)
     # Both of these are on a disk that the nodes share.
     home = cache_home() if fit.checkpoint is None else fit.checkpoint.parent
     home.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix="processes-", dir=home, ignore_cleanup_errors=True) as name:
         folder = Path(name).absolute()
-        with (folder / "fit.pickle").open("wb") as file:
-            cloudpickle.dump((fit, int(torch.randint(2**31, ())), USER_FEATURES), file)
+        users = [*fit.module.modules(), *fit.arguments.get("callbacks", []), *fit.arguments.get("logger", [])]
+        (folder / "fit.pickle").write_bytes(pickled((fit, int(torch.randint(2**31, ())), USER_FEATURES), users))
         if status := _run_all(commands, folder):
             if (folder / "refused.txt").exists():
                 raise EmgdlError((folder / "refused.txt").read_text(encoding="utf-8"))
@@ -112,11 +110,11 @@ class _Share(lightning.Callback):
 
     def __init__(self, fit: Fit, seed: int) -> None:
         assert fit.data is not None and fit.data.sampler is not None
-        self._batches, self._seed = fit.data.sampler, seed
+        self._fit, self._batches, self._seed = fit, fit.data.sampler, seed
 
     def on_train_epoch_start(self, trainer: lightning.Trainer, module: lightning.LightningModule) -> None:
         self._batches.rank, self._batches.processes = trainer.global_rank, trainer.world_size
-        entropy = [self._seed, trainer.global_rank, len(getattr(module, "curves", []))]
+        entropy = [self._seed, trainer.global_rank, len(self._fit.curves) or trainer.current_epoch]
         torch.manual_seed(int(np.random.SeedSequence(entropy).generate_state(1)[0]))
 
 
@@ -128,8 +126,7 @@ def _end_with_caller(folder: Path) -> None:
 
 
 def _train(folder: Path) -> None:
-    with (folder / "fit.pickle").open("rb") as file:
-        fit, seed, user_features = pickle.load(file)
+    fit, seed, user_features = unpickled((folder / "fit.pickle").read_bytes())
     USER_FEATURES.update(user_features)
     environment = LightningEnvironment() if "LOCAL_RANK" in os.environ else SLURMEnvironment(auto_requeue=False)
     trainer = fit.trainer(environment, [_Share(fit, seed)])
@@ -145,7 +142,7 @@ def _train(folder: Path) -> None:
     state = trainer.strategy.lightning_module_state_dict()
     if trainer.is_global_zero:
         with atomic(folder / "trained.pt") as scratch:
-            torch.save((state, getattr(fit.module, "curves", [])), scratch)
+            torch.save((state, fit.curves), scratch)
     torch.distributed.barrier()
     torch.distributed.destroy_process_group()
 
@@ -159,6 +156,10 @@ def _main(folder: Path) -> None:
         raise
     except EmgdlError as error:
         write_text(folder / "refused.txt", error.args[0])
+        raise
+    except Exception as error:
+        if lines := users_traceback(error):
+            write_text(folder / "refused.txt", f"Your code failed in a training process.{lines}")
         raise
 
 

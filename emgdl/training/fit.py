@@ -1,23 +1,25 @@
 """From a recipe and training windows to a fitted model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import torch
 
-from emgdl.core.errors import warn
+from emgdl.core.errors import require, some, warn
 from emgdl.core.recipe import Recipe
 from emgdl.core.registry import Registry
+from emgdl.core.seeds import seeded_numpy
 from emgdl.data.dataset import Dataset
 from emgdl.data.feature_cache import FeatureCaches
 from emgdl.data.splits.folds import Fold
 from emgdl.data.windowset import WindowSet
-from emgdl.models.custom import find_network, is_custom
+from emgdl.models.custom import users_network
 from emgdl.pipeline.intake import amplitudes, remember
 from emgdl.pipeline.model import EMGModel, Origin
 from emgdl.tasks.choice import task_for
+from emgdl.training.options import watches_validation
 from emgdl.training.setup import Curves, SelfFitting, TrainingSetup, check_gradients, stratified_sample
 from emgdl.training.transfer import inherit
 
@@ -38,8 +40,8 @@ TRAINERS = Registry(
 
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
-    """Seeds torch for a while, and gives the caller's random numbers back afterwards."""
-    with torch.random.fork_rng(devices=range(torch.cuda.device_count())):
+    """Seeds torch and NumPy for a while, and gives the caller's random numbers back afterwards."""
+    with torch.random.fork_rng(devices=range(torch.cuda.device_count())), seeded_numpy(seed):
         torch.manual_seed(seed)
         yield
 
@@ -47,19 +49,44 @@ def seeded(seed: int) -> Iterator[None]:
 def new_model(recipe: Recipe, dataset: Dataset, seed: int) -> EMGModel:
     """An untrained model, once it is clear that the recipe's parts go together."""
     reader = {key: value for key, value in dataset.spec.reader.items() if key != "label_column"}
-    origin = Origin({}, dataset.channel_names, reader, seed, notes=dataset.notes)
+    origin, task = Origin({}, dataset.channel_names, reader, seed, notes=dataset.notes), task_for(dataset)
     with seeded(seed):
-        network = find_network(recipe.model["name"]) if is_custom(recipe.model) else None
-        task = task_for(dataset)
-        model = EMGModel(task.recipe_for(recipe), dataset.source_rate, dataset.window, task, origin, network)
+        recipe, network = users_network(task.recipe_for(recipe), len({entry.subject for entry in dataset.entries}))
+        model = EMGModel(recipe, dataset.source_rate, dataset.window, task, origin, network)
+    if recipe.module is not None:
+        from emgdl.training.user_module import check_module
+
+        check_module(model.network)
+    elif hasattr(model.network, "training_step"):
+        warn(
+            f"{type(model.network).__name__} is used as a plain network: its training_step and its optimiser are not "
+            "called. To have them called, give it as module= in Python, or under 'module' in a recipe."
+        )
     if not isinstance(trainer := TRAINERS.build(recipe.training), SelfFitting):
         check_gradients(model)
     trainer.check(model)
     return model
 
 
-def trains_on_validation(recipe: Recipe, fold: Fold) -> bool:
-    return fold.refit and not TRAINERS.build(recipe.training).needs_validation
+def trains_on_validation(recipe: Recipe, fold: Fold, dataset: Dataset) -> bool:
+    """Whether nothing is chosen or watched on the validation part, so that training can have it too."""
+    if not fold.refit or (trainer := TRAINERS.build(recipe.training)).needs_validation:
+        return False
+    if recipe.module is not None:
+        from emgdl.training.user_module import defines
+
+        if defines(new_model(recipe, dataset, 0).network, "validation_step"):
+            return False
+    return isinstance(trainer, SelfFitting) or not watches_validation(recipe.trainer)
+
+
+def check_validation(recipe: Recipe, folds: Iterable[Fold]) -> None:
+    lacking = [fold.name for fold in folds if not fold.validation]
+    require(
+        not lacking or not watches_validation(recipe.trainer),
+        f"A callback watches the validation part, and these folds have too few recordings for one: {some(lacking)}. "
+        "Add subjects or repetitions, or leave it out.",
+    )
 
 
 def fit_model(
@@ -67,7 +94,7 @@ def fit_model(
 ) -> tuple[EMGModel, Curves]:
     """Fits everything to the fold's training part; its calibration and test parts are never touched."""
     everything = caches.everything
-    parts = ("train", "validation") if trains_on_validation(recipe, fold) else ("train",)
+    parts = ("train", "validation") if trains_on_validation(recipe, fold, everything.dataset) else ("train",)
     train = fold.windows(everything, *parts)
     validation = everything[:0] if "validation" in parts else fold.windows(everything, "validation")
     recipe = replace(recipe, representation=caches.fitted(recipe.representation, train))
@@ -87,8 +114,12 @@ def fit_model(
         train = stratified_sample(train, recipe.max_windows)
         model.origin.data["sampled_windows"] = len(train)
     with seeded(seed):
+        if parent is None and hasattr(model.network, "load_pretrained"):
+            model.network.load_pretrained()  # type: ignore[operator]
         curves = TRAINERS.build(recipe.training).fit(TrainingSetup(model, cache, train, validation, seed))
-    return model.eval(), curves
+    # These belong to the run. A saved model names no callback, logger or metric that could be made again.
+    model.recipe = replace(model.recipe, trainer={}, metrics={})
+    return model.cpu().eval(), curves
 
 
 def _described(train: WindowSet) -> dict[str, Any]:

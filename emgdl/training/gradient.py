@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from emgdl.core.errors import warn
 from emgdl.core.options import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, UnitInterval
-from emgdl.data.batches import RandomBatches
+from emgdl.data.batches import RandomBatches, ShuffledBatches
 from emgdl.features.transforms.augmentations import AUGMENTATIONS
 from emgdl.models.head import head_of
 from emgdl.pipeline.model import EMGModel
@@ -20,9 +20,13 @@ _EPOCHS = 20
 
 @dataclass(frozen=True, kw_only=True)
 class Gradient:
-    """`steps` batches in 20 epochs. With `patience`, the epoch with the best validation loss is kept."""
+    """`steps` random batches, cut into 20 epochs; or with `epochs`, so many passes over the training windows.
+
+    With `patience`, the epoch with the best validation loss is kept.
+    """
 
     steps: PositiveInt = 600
+    epochs: PositiveInt | None = None
     batch_size: PositiveInt = 256
     learning_rate: PositiveFloat = 3e-3
     weight_decay: NonNegativeFloat = 0.05
@@ -54,20 +58,22 @@ class Gradient:
         from emgdl.training.launch import run_trainer
         from emgdl.training.module import Schedule, TaskModule
         from emgdl.training.trainer import Hardware
+        from emgdl.training.user_module import batches_for
 
+        model, options = setup.model, dict(setup.model.recipe.trainer)
         domain: Literal["subject", "session"] = "subject" if setup.train.groups("subject").any() else "session"
-        model, domains = setup.model, setup.train.groups(domain)
         augmentations = AUGMENTATIONS.build_all(model.recipe.augmentation, model.representation, setup.train.donnings)
-        invariances = []
-        if model.recipe.invariance and domains.any():
-            width = head_of(model.network, model.inputs.shape).in_features
-            invariances = INVARIANCES.build_all(model.recipe.invariance, width, int(domains.max()) + 1)
-        elif model.recipe.invariance:
-            warn("Training for invariance needs several subjects or sessions in the training part, and was left out.")
+        invariances = _invariances(model, domains := setup.train.groups(domain))
         if self.needs_validation and not len(setup.validation):
             warn("There are too few recordings for a validation part, so training does not stop early.")
+        sampler, epochs, steps = self._length(domains if invariances else np.zeros_like(domains), options, setup.seed)
+        hardware = Hardware(self.accelerator, self.devices, self.num_nodes, self.strategy, self.precision)
+        if model.recipe.module is not None:
+            # Lightning counts a step for each optimiser, so only the epochs say how long a user's module trains.
+            data = batches_for(setup, augmentations, self.batch_size, sampler)
+            return run_trainer(model.network, epochs, hardware, data, options=options)  # type: ignore[arg-type]
         schedule = Schedule(
-            self.steps,
+            0 if options.keys() - {"logger"} else steps,
             self.learning_rate,
             self.weight_decay,
             self.label_smoothing,
@@ -75,14 +81,27 @@ class Gradient:
             self.patience,
             self.clip_norm,
         )
-        hardware = Hardware(self.accelerator, self.devices, self.num_nodes, self.strategy, self.precision)
         module = TaskModule(model, schedule, augmentations, invariances, domain=domain)
-        sampler = RandomBatches(
-            domains if invariances else np.zeros_like(domains),
-            self.batch_size,
-            math.ceil(self.steps / _EPOCHS),
-            np.random.default_rng(setup.seed),
-        )
-        data = EMGDataModule.of(setup.parts(len(module.on_signal) > 0), self.batch_size, sampler)
-        run_trainer(module, _EPOCHS, hardware, data, self.steps)
-        return module.curves
+        data = EMGDataModule.of(setup.parts(module.augmented.takes_windows), self.batch_size, sampler)
+        return run_trainer(module, epochs, hardware, data, steps, options)
+
+    def _length(self, domains: np.ndarray, options: dict[str, Any], seed: int) -> tuple[RandomBatches, int, int]:
+        """The order of the batches, and the numbers of epochs and steps. The Trainer's own arguments come first."""
+        rng, most_steps = np.random.default_rng(seed), max(0, options.get("max_steps") or 0)
+        if (epochs := options.get("max_epochs") or self.epochs) and (epochs > 0 or not most_steps):
+            count = math.ceil(len(domains) / self.batch_size)
+            order = RandomBatches if domains.any() else ShuffledBatches
+            return order(domains, self.batch_size, count, rng), epochs, max(-1, epochs * count)
+        steps = most_steps or self.steps
+        count = math.ceil(steps / _EPOCHS)
+        epochs = math.ceil(steps * options.get("accumulate_grad_batches", 1) / count)
+        return RandomBatches(domains, self.batch_size, count, rng), epochs, steps
+
+
+def _invariances(model: EMGModel, domains: np.ndarray) -> list[Any]:
+    if model.recipe.invariance and domains.any():
+        width = head_of(model.network, model.inputs.shape).in_features
+        return INVARIANCES.build_all(model.recipe.invariance, width, int(domains.max()) + 1)
+    if model.recipe.invariance:
+        warn("Training for invariance needs several subjects or sessions in the training part, and was left out.")
+    return []

@@ -3,11 +3,10 @@
 import copy
 import math
 from collections.abc import Sequence
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-import lightning
 import torch
 from torch import Tensor, nn
 
@@ -16,12 +15,17 @@ from emgdl.core.errors import EmgdlError
 from emgdl.features.transforms.augmentations import Augmentation
 from emgdl.models.head import head_of, inputs_of
 from emgdl.pipeline.model import EMGModel
+from emgdl.training.augmented import Augmented
+from emgdl.training.curves import KeepsCurves
 from emgdl.training.setup import Curves, curve_row
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """AdamW under one cycle of the learning rate. `patience` counts validations without a better loss."""
+    """AdamW under one cycle of the learning rate, over `steps`; with 0, over as many as the Trainer will make.
+
+    `patience` counts validations without a better loss.
+    """
 
     steps: int
     learning_rate: float
@@ -32,7 +36,7 @@ class Schedule:
     clip_norm: float | None = None
 
 
-class TaskModule(lightning.LightningModule):
+class TaskModule(KeepsCurves):
     """Trains on `Batch`es whose x is a representation; in training it is the windows, if an augmentation needs those.
 
     The `invariances` work against the batch's `domain`. `absent` classes are those that the data lacks.
@@ -52,8 +56,7 @@ class TaskModule(lightning.LightningModule):
         super().__init__()
         self.save_hyperparameters(asdict(schedule))
         self.model, self.schedule, self.domain = model, schedule, domain
-        self.on_signal = nn.Sequential(*(change for change in augmentations if change.on_signal))
-        self.on_representation = nn.Sequential(*(change for change in augmentations if not change.on_signal))
+        self.augmented, self.total_steps = Augmented(augmentations), schedule.steps
         self.invariances = nn.ModuleList(invariances)
         self.register_buffer("absent", torch.tensor(list(absent), dtype=torch.long), persistent=False)
         self.metrics: Any = nn.ModuleDict(
@@ -66,14 +69,14 @@ class TaskModule(lightning.LightningModule):
         self._best: tuple[float, int, dict[str, Any]] | None = None
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.model.task.outputs_of(self.model.network, self._network_input(x, augmented=False))
+        return self.model.task.outputs_of(self.model.network, self.augmented(self.model, x, training=False))
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
-        outputs, hidden, targets = self._mixed_pass(self._network_input(batch["x"], augmented=True), batch["y"])
+        outputs, hidden, targets = self._mixed_pass(self.augmented(self.model, batch["x"], training=True), batch["y"])
         loss = self.model.task.loss(outputs, targets, self.schedule.label_smoothing)
         self._log("train", loss, outputs, batch["y"])
         for penalty in self.invariances:
-            loss = loss + penalty(hidden[0], batch[self.domain], self.steps_done / self.schedule.steps)
+            loss = loss + penalty(hidden[0], batch[self.domain], self.steps_done / self.total_steps)
         self.steps_done += 1
         return loss
 
@@ -87,7 +90,7 @@ class TaskModule(lightning.LightningModule):
 
     def predict_step(self, batch: Batch, index: int) -> Tensor:
         task = self.model.task
-        return task.decode(task.scores_of(self.model.network, self._network_input(batch["x"], augmented=False)))
+        return task.decode(task.scores_of(self.model.network, self.augmented(self.model, batch["x"], training=False)))
 
     def _log(self, stage: str, loss: Tensor, outputs: Tensor, y: Tensor) -> None:
         # Every process gets the mean of them all, so that they stop together.
@@ -95,14 +98,6 @@ class TaskModule(lightning.LightningModule):
         for name, metric in self.metrics[f"{stage}_metrics"].items():
             metric.update(outputs.detach(), y)
             self.log(f"{stage}_{name}", metric, on_step=False, on_epoch=True, batch_size=len(y))
-
-    def _network_input(self, x: Tensor, augmented: bool) -> Tensor:
-        # Mixed precision is for the network: spectra and covariances need all of their digits.
-        mixed = torch.amp.is_autocast_available(x.device.type) and torch.is_autocast_enabled(x.device.type)
-        with torch.autocast(x.device.type, enabled=False) if mixed else nullcontext():
-            if augmented and len(self.on_signal):
-                x = self.model.representation(self.on_signal(x)).to(x.dtype)
-            return self.model.network_input(self.on_representation(x) if augmented else x)
 
     def _mixed_pass(self, x: Tensor, labels: Tensor) -> tuple[Tensor, list[Tensor], Tensor]:
         """Logits, the head's input if a penalty needs it, and the targets, after blending pairs of windows."""
@@ -142,7 +137,7 @@ class TaskModule(lightning.LightningModule):
             self.model.network.load_state_dict(self._best[2])
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint.update(curves=self.curves, best=self._best)
+        checkpoint.update(curves=self.curves, best=self._best, steps=self.steps_done)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self.curves, self._best, self.steps_done = checkpoint["curves"], checkpoint["best"], checkpoint["steps"]
@@ -152,7 +147,8 @@ class TaskModule(lightning.LightningModule):
             nn.utils.clip_grad_norm_(self.parameters(), self.schedule.clip_norm)
 
     def configure_optimizers(self) -> Any:
-        rate, steps = self.schedule.learning_rate, self.schedule.steps
+        self.total_steps = self.schedule.steps or int(self.trainer.estimated_stepping_batches)
+        rate, steps = self.schedule.learning_rate, self.total_steps
         # A fused step unscales the gradients of 16-mixed by itself, too late for clipping.
         fused = getattr(self.trainer.precision_plugin, "scaler", None) is None
         optimizer = torch.optim.AdamW(self.parameters(), rate, weight_decay=self.schedule.weight_decay, fused=fused)

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from emgdl.core.errors import require
+from emgdl.core.errors import require, warn
 from emgdl.data.batches import WindowData, numbered_groups
 from emgdl.data.feature_cache import FeatureCache
 from emgdl.data.splits.folds import PARTS
@@ -18,13 +18,13 @@ from emgdl.pipeline.model import EMGModel
 _VALIDATION_WINDOWS = 4096
 Curves = list[dict[str, float]]
 """One row per epoch of training: `step`, `loss`, `accuracy` of classes, and `validation_...` if there is any."""
-_CURVES = {"train_loss": "loss", "train_accuracy": "accuracy"}
-_CURVES |= {"val_loss": "validation_loss", "val_accuracy": "validation_accuracy"}
+CURVES = {"train_loss": "loss", "train_accuracy": "accuracy"}
+CURVES |= {"val_loss": "validation_loss", "val_accuracy": "validation_accuracy"}
 
 
 def curve_row(step: int, logged: Mapping[str, Tensor]) -> dict[str, float]:
     """From what a LightningModule has logged."""
-    return {"step": step} | {column: float(logged[name]) for name, column in _CURVES.items() if name in logged}
+    return {"step": step} | {column: float(logged[name]) for name, column in CURVES.items() if name in logged}
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,10 @@ class SelfFitting:
             "another recipe, such as 'angle', 'lda' or 'forest'.",
         )
         check_unaugmented(model)
+        if model.recipe.estimator is not None:
+            model.network.check(model.task.fit_method)  # type: ignore[operator]
+        if model.recipe.trainer:
+            warn(f"'{model.recipe.model['name']}' fits itself, with no Trainer, so callbacks and loggers are not used.")
 
     def fit(self, setup: TrainingSetup) -> Curves:
         setup.model.task.fit_network(setup.model.network, setup.scaled_batches(setup.train))

@@ -13,6 +13,9 @@ CHANCE = 1 / 6
 
 
 def brief(recipe):
+    if recipe["model"]["name"] == "timm":
+        small = ["--model.pretrained=false", "--model.architecture=test_resnet", "--model.size=32"]
+        return [*small, "--training.steps=80", "--training.learning_rate=0.01", "--labelled.fine_tune.steps=20"]
     """Flags that shorten the training, and change nothing else."""
     method = recipe["training"]["name"]
     if method == "gradient":

@@ -15,7 +15,7 @@ from emgdl.core.errors import EmgdlError, require, some, unknown, warn
 from emgdl.core.progress import track
 from emgdl.core.recording import Recording
 from emgdl.data.sources.download import Download, fetch
-from emgdl.data.sources.labelling import Labeller, labelled_runs, notes_on
+from emgdl.data.sources.labelling import Labeller, Run, labelled_runs, notes_on
 from emgdl.data.sources.pattern import Pattern, is_table_of_intervals, list_files, matches_any
 from emgdl.data.sources.plausibility import doubts_about
 from emgdl.data.sources.simulator import Cohort, simulate
@@ -95,23 +95,60 @@ class FileSource:
             for note in (*whole.warnings, *notes_on(runs)):
                 self.notes.setdefault(note, []).append(name)
             like = like or whole.channel_names
-            subject, session = fields.get("subject", "1"), fields.get("session", "1")
-            for label, pieces in runs:
-                # Where the path gives no repetition, each further run of a class is the next one.
-                seen[subject, session, label] += 1
-                repetition = fields.get("repetition", str(seen[subject, session, label]))
-                for start, stop in pieces:
-                    signal, place = whole.signal[:, start:stop], (subject, session, repetition, label)
-                    part = Recording(signal, whole.rate, whole.channel_names, whole.units, *place)
-                    if whole.target_signal is not None:
-                        part = replace(part, targets=whole.targets, target_signal=whole.target_signal[:, start:stop])
-                    title = name if stop - start == whole.samples else f"{name}#{start}-{stop}"
-                    yield Found(title, part, "training_only" not in fields)
+            place = fields.get("subject", "1"), fields.get("session", "1"), fields.get("repetition")
+            yield from _cut(name, whole, runs, place, seen, "training_only" not in fields)
 
 
-def open_source(spec: DataSpec, lenient: bool = False) -> SimulatedSource | FileSource:
+class MemorySource:
+    """In another process it has only its `key`, by which the cache has the recordings."""
+
+    def __init__(self, spec: DataSpec) -> None:
+        self._spec, self.key = spec, [spec.memory_digest, spec.rate, spec.trim_ms]
+        self.notes: dict[str, list[str]] = {}
+        self.unreadable: dict[str, str] = {}
+
+    def __iter__(self) -> Iterator[Found]:
+        spec, seen = self._spec, Counter[tuple[Any, ...]]()
+        require(
+            bool(spec.memory and spec.memory.recordings),
+            "The recordings were given in memory, and this process does not find them in the cache. Make the same call "
+            "again; on a cluster, set $EMGDL_CACHE to a disk that the nodes share.",
+        )
+        for name, whole in spec.memory.recordings.items():
+            whole = replace(whole, rate=spec.rate or whole.rate)
+            runs = labelled_runs(name, whole, spec.trim_ms or 0, None)
+            for note in notes_on(runs):
+                self.notes.setdefault(note, []).append(name)
+            yield from _cut(name, whole, runs, (whole.subject, whole.session, whole.repetition), seen, True)
+
+
+def open_source(spec: DataSpec, lenient: bool = False) -> SimulatedSource | FileSource | MemorySource:
     require(not spec.tables, "Tables of features hold no recordings. Only evaluate and train take them.")
+    if spec.memory_digest is not None:
+        return MemorySource(spec)
     return FileSource(spec, lenient) if spec.simulate is None else SimulatedSource(spec)
+
+
+def _cut(
+    name: str,
+    whole: Recording,
+    runs: list[Run],
+    place: tuple[str, str, str | None],
+    seen: Counter[tuple[Any, ...]],
+    scored: bool,
+) -> Iterator[Found]:
+    """A recording for each piece of each run. `place` is the subject, the session and the repetition."""
+    subject, session, given = place
+    for label, pieces in runs:
+        # Where no repetition is given, each further run of a class is the next one.
+        seen[subject, session, label] += 1
+        repetition = given or str(seen[subject, session, label])
+        for start, stop in pieces:
+            signal = whole.signal[:, start:stop]
+            part = Recording(signal, whole.rate, whole.channel_names, whole.units, subject, session, repetition, label)
+            if whole.target_signal is not None:
+                part = replace(part, targets=whole.targets, target_signal=whole.target_signal[:, start:stop])
+            yield Found(name if stop - start == whole.samples else f"{name}#{start}-{stop}", part, scored)
 
 
 def _made_positive(whole: Recording) -> Recording:

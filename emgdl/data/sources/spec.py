@@ -1,6 +1,8 @@
 """The description of a data set: a YAML file of `datamodules/`, or a folder with a pattern."""
 
+import os
 import shlex
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, TypedDict
@@ -9,7 +11,9 @@ from emgdl.core.errors import EmgdlError, require, unknown
 from emgdl.core.files import StrPath, data_home, find_yaml, read_yaml, shipped, to_yaml, write_text
 from emgdl.core.names import Names, split_names
 from emgdl.core.options import NonNegativeFloat, NonNegativeInt, PositiveFloat, resolve_options
+from emgdl.core.recording import Recording
 from emgdl.data.sources.download import Download
+from emgdl.data.sources.memory import InMemory
 from emgdl.data.sources.proposal import bids_pattern, propose_patterns, suggestion
 from emgdl.data.sources.simulator import Cohort
 from emgdl.io.reader import reader_settings
@@ -27,6 +31,10 @@ _ABOUT_TABLES = (
     "rest",
     "skip_damaged",
 )
+_ABOUT_FILES = {"root", "pattern", "label_column", "target_column", "channels", "layout", "intervals"}
+_ABOUT_FILES |= {"train_table", "test_table", "skip_damaged"}
+Data = StrPath | Sequence[Recording]
+"""A built-in data set's name, a folder, a YAML file, or recordings in memory."""
 _EXAMPLE_PATTERN = "--pattern '{subject}/{session}/R_{repetition}_C_{label}.csv'"
 
 
@@ -89,6 +97,8 @@ class DataSpec:
     download: dict[str, Any] | None = None
     simulate: dict[str, Any] | None = None
     tables: dict[str, str] = field(default_factory=dict)
+    memory_digest: str | None = None
+    memory: Any = None
 
     @property
     def location(self) -> Path:
@@ -109,11 +119,11 @@ class DataSpec:
         return self.reader.get("target_columns", [])
 
     def settings(self) -> dict[str, Any]:
-        settings = asdict(self) | {"positive_targets": self.positive_targets or None}
+        settings = asdict(self) | {"positive_targets": self.positive_targets or None, "memory": None}
         return {key: value for key, value in settings.items() if value not in (None, "", [], {})}
 
 
-def load_spec(data: StrPath, options: DataOptions, *, doubts: list[str] | None = None) -> DataSpec:
+def load_spec(data: Data, options: DataOptions, *, doubts: list[str] | None = None) -> DataSpec:
     """A folder without a pattern is refused with a proposal, unless it is BIDS or the caller takes `doubts`.
 
     Then the proposal is accepted, and a sentence is added to that list if the names fit other patterns too.
@@ -126,7 +136,10 @@ def load_spec(data: StrPath, options: DataOptions, *, doubts: list[str] | None =
         given["root"] = str(Path(given["root"]).expanduser().absolute())
     if "intervals" in given:
         given["intervals"] = _table_path(given["intervals"], Path())
-    if "train_table" in given or "test_table" in given:
+    memory = None
+    if not isinstance(data, str | os.PathLike):
+        settings = _of_memory(memory := InMemory(_listed(data)), given)
+    elif "train_table" in given or "test_table" in given:
         settings = _of_tables(data, given)
     else:
         settings = {**_described(data, "pattern" in given), **given}
@@ -150,7 +163,7 @@ def load_spec(data: StrPath, options: DataOptions, *, doubts: list[str] | None =
     for key, described_by in (("download", Download), ("simulate", Cohort)):
         if isinstance(settings.get(key), dict):
             settings[key] = resolve_options(described_by, settings[key], key)
-    spec = replace(DataSpec(**resolve_options(DataSpec, settings, "")), reader=reader)
+    spec = replace(DataSpec(**resolve_options(DataSpec, settings, "")), reader=reader, memory=memory)
     require(
         spec.intervals is None or spec.label_column is None,
         "Labels come from --label-column or from --intervals, not from both. Leave one out.",
@@ -163,7 +176,7 @@ def load_spec(data: StrPath, options: DataOptions, *, doubts: list[str] | None =
         spec.simulate is None or not spec.target_columns,
         "The simulator makes gestures, and no signal to predict. Give --target-column with --data and a folder.",
     )
-    if spec.pattern is not None or spec.simulate is not None or spec.tables:
+    if spec.pattern is not None or spec.simulate is not None or spec.tables or memory:
         return spec
     if pattern := bids_pattern(spec.location, spec.labelled_otherwise):
         return replace(spec, pattern=pattern)
@@ -203,6 +216,21 @@ def write_spec(spec: DataSpec, target: Path) -> None:
         if key in settings and Path(settings[key]).is_relative_to(home := target.absolute().parent):
             settings[key] = Path(settings[key]).relative_to(home).as_posix()
     write_text(target, to_yaml(settings))
+
+
+def _listed(data: Any) -> list[Any]:
+    require(
+        isinstance(data, Recording | Iterable) and not hasattr(data, "shape"),
+        f"The data cannot be a {type(data).__name__}. Give a name, a folder, or a list of emgdl.Recording.",
+    )
+    return [data] if isinstance(data, Recording) else list(data)
+
+
+def _of_memory(memory: InMemory, given: dict[str, Any]) -> dict[str, Any]:
+    for key in given.keys() & _ABOUT_FILES:
+        raise EmgdlError(f"--{key.replace('_', '-')} is about files, and these recordings are read. Leave it out.")
+    targets = [target.name for target in next(iter(memory.recordings.values())).targets]
+    return {"name": "recordings", "memory_digest": memory.digest, "target_column": targets or None, **given}
 
 
 def _of_tables(data: StrPath, given: dict[str, Any]) -> dict[str, Any]:

@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from emgdl.core.names import natural_order
-from emgdl.data.dataset import Entry
+from emgdl.data.dataset import Dataset, Entry
 from emgdl.data.entries import label_per_subject
 from emgdl.data.windowset import WindowSet
 
@@ -41,6 +41,11 @@ class Fold:
         """Whether a scored subject is trained or validated on too."""
         known = {entry.subject for entry in (*self.train, *self.validation)}
         return any(entry.subject in known for entry in self.test)
+
+    def of_person(self, subject: str) -> "Fold":
+        """With only one scored subject's calibration and test parts."""
+        calibration, test = ([e for e in part if e.subject == subject] for part in (self.calibration, self.test))
+        return replace(self, calibration=calibration, test=test)
 
     def names(self) -> dict[str, list[str]]:
         return {part: [entry.name for entry in getattr(self, part)] for part in PARTS}
@@ -80,6 +85,22 @@ def hold_out_validation(entries: Sequence[Entry], rng: np.random.Generator) -> t
         kept = {entry.subject for entry in train}
         return divide(entries, lambda entry: entry.subject in kept)
     return first_repetitions(entries, lambda n: max(1, n - max(1, round(_VALIDATION_SHARE * n))))
+
+
+def sessions_of(dataset: Dataset, entries: Sequence[Entry]) -> list[list[Entry]]:
+    groups = grouped(entries, lambda entry: entry.session)
+    return [groups[session] for session in dataset.sessions if session in groups]
+
+
+def set_aside_calibration(dataset: Dataset, recordings: list[Entry]) -> tuple[list[Entry], list[Entry]]:
+    """One person's calibration and test parts: their first session, or with only one, their first repetition."""
+    first, *later = sessions_of(dataset, recordings)
+    if len(dataset.truth.classes_among(labels_of(recordings))) == 1:
+        return [], recordings
+    if later:
+        return first, [entry for session in later for entry in session]
+    calibration, test = first_repetitions(recordings, lambda n: 1)
+    return (calibration, test) if test else ([], recordings)
 
 
 def grouped(entries: Iterable[Entry], key: Callable[[Entry], Hashable]) -> dict[Any, list[Entry]]:

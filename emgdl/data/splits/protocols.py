@@ -2,13 +2,26 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from emgdl.core.errors import EmgdlError, require, some, unknown, warn
 from emgdl.core.names import natural_order
+from emgdl.core.plugins import registered
+from emgdl.core.user_code import HANDED_IN, class_path_of, imported, is_class_path
 from emgdl.data.dataset import Dataset, Entry
-from emgdl.data.splits.folds import Fold, divide, first_repetitions, grouped, hold_out_validation, labels_of
+from emgdl.data.splits.custom import NamedFold, folds_named, named_folds
+from emgdl.data.splits.folds import (
+    Fold,
+    divide,
+    first_repetitions,
+    grouped,
+    hold_out_validation,
+    labels_of,
+    sessions_of,
+    set_aside_calibration,
+)
 from emgdl.data.windowset import WindowSet
 
 TRAIN_TEST = "train-test"
@@ -29,10 +42,18 @@ class Protocol:
     words_for_patients: str | None = None
 
 
-def make_folds(dataset: Dataset, protocol: str, seed: int, trains: bool = True) -> list[Fold]:
-    """Unless something `trains` on them, the folds have no training or validation part, and need none."""
+def make_folds(
+    dataset: Dataset, protocol: str, seed: int, trains: bool = True, named: Sequence[NamedFold] | None = None
+) -> list[Fold]:
+    """Unless something `trains` on them, the folds have no training or validation part, and need none.
+
+    `named` are those of a user's protocol, if it has made them already.
+    """
     chosen = find_protocol(protocol)
-    folds = [fold for fold in chosen.split(dataset, np.random.default_rng(seed)) if fold.test]
+    if protocol in PROTOCOLS:
+        folds = [fold for fold in chosen.split(dataset, np.random.default_rng(seed)) if fold.test]
+    else:
+        folds = folds_named(dataset, named or users_folds(dataset, protocol, seed, calibrates=False))
     folds = [fold for fold in folds if fold.train] if trains else [replace(f, train=[], validation=[]) for f in folds]
     subjects = natural_order(entry.subject for entry in dataset.entries if entry.scored)
     if not folds and (dataset.spec.tables or protocol == TRAIN_TEST):
@@ -50,7 +71,9 @@ def make_folds(dataset: Dataset, protocol: str, seed: int, trains: bool = True) 
     if trains and dataset.label_per_subject:
         _check_patients(dataset, protocol, folds)
     tested = {entry.subject for fold in folds for entry in fold.test}
-    if protocol != TRAIN_TEST and (unscored := [subject for subject in subjects if subject not in tested]):
+    if protocol in PROTOCOLS.keys() - {TRAIN_TEST} and (
+        unscored := [subject for subject in subjects if subject not in tested]
+    ):
         cause = "nothing of theirs falls into the test part" if chosen.pools else f"'{protocol}' needs {chosen.needs}"
         warn(f"Not scored, because {cause}: {some(unscored, 8)}.")
     for fold in folds if trains else ():
@@ -76,24 +99,37 @@ def _check_patients(dataset: Dataset, protocol: str, folds: list[Fold]) -> None:
         )
 
 
+def name_of_protocol(protocol: Any) -> str:
+    """From a built-in or registered name, a class path, a splitter or a function."""
+    if not isinstance(protocol, str):
+        require(
+            callable(protocol) or hasattr(protocol, "split"),
+            f"The protocol cannot be {protocol!r}. Give a name, a scikit-learn splitter or a function.",
+        )
+        HANDED_IN[name := class_path_of(protocol)] = protocol
+        return name
+    if is_class_path(protocol):
+        imported(protocol, "protocol")
+    elif protocol not in PROTOCOLS and protocol not in registered("protocol"):
+        raise unknown("protocol", protocol, [*PROTOCOLS, *registered("protocol")])
+    return protocol
+
+
 def find_protocol(name: str) -> Protocol:
-    if name not in PROTOCOLS:
-        raise unknown("protocol", name, PROTOCOLS)
-    return PROTOCOLS[name]
+    words = f"The folds are those of the user's own protocol, {name}. No recording or copy of one is in two parts."
+    return PROTOCOLS.get(name) or Protocol(lambda *_: iter(()), words, "recordings to train on and to score")
+
+
+def users_folds(dataset: Dataset, protocol: str, seed: int, calibrates: bool) -> list[NamedFold]:
+    name = name_of_protocol(protocol)
+    splitter = imported(name, "protocol") if is_class_path(name) else registered("protocol")[name]
+    return named_folds(dataset, splitter, name, seed, calibrates)
 
 
 def _loso(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]:
     for subject, recordings in _subjects(dataset).items():
         others = [entry for entry in dataset.entries if entry.subject != subject]
-        sessions = _sessions(dataset, recordings)
-        if len(dataset.truth.classes_among(labels_of(recordings))) == 1:
-            calibration, test = [], recordings
-        elif len(sessions) > 1:
-            calibration, test = sessions[0], [entry for session in sessions[1:] for entry in session]
-        else:
-            calibration, test = first_repetitions(recordings, lambda n: 1)
-        if not test:
-            calibration, test = [], recordings
+        calibration, test = set_aside_calibration(dataset, recordings)
         several = len({entry.subject for entry in others}) > 1
         train, validation = hold_out_validation(others, rng) if several else (others, [])
         yield Fold(subject, train, validation, test, calibration)
@@ -105,7 +141,7 @@ def _cross_session(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]
         raise unknown("calibration session", named, [*dataset.sessions, "second"])
     require(named != dataset.sessions[0], f"'{named}' is the session to train on. Calibrate on a later one.")
     for subject, recordings in _subjects(dataset).items():
-        first, *later = _sessions(dataset, recordings)
+        first, *later = sessions_of(dataset, recordings)
         wanted = later[0][0].session if later and named == "second" and named not in dataset.sessions else named
         rest = [entry for session in later for entry in session]
         calibration, test = divide(rest, lambda entry, wanted=wanted: entry.session == wanted)
@@ -114,7 +150,7 @@ def _cross_session(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]
 
 def _leave_one_session_out(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]:
     for subject, recordings in _subjects(dataset).items():
-        for test in _sessions(dataset, recordings):
+        for test in sessions_of(dataset, recordings):
             others = [entry for entry in recordings if entry.session != test[0].session]
             yield Fold(f"{subject}-{test[0].session}", *hold_out_validation(others, rng), test)
 
@@ -157,11 +193,6 @@ def _train_test(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]:
 def _subjects(dataset: Dataset) -> dict[str, list[Entry]]:
     groups = grouped((entry for entry in dataset.entries if entry.scored), lambda entry: entry.subject)
     return {subject: groups[subject] for subject in natural_order(groups)}
-
-
-def _sessions(dataset: Dataset, entries: Sequence[Entry]) -> list[list[Entry]]:
-    groups = grouped(entries, lambda entry: entry.session)
-    return [groups[session] for session in dataset.sessions if session in groups]
 
 
 PROTOCOLS = {

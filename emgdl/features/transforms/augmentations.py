@@ -21,6 +21,7 @@ AUGMENTATIONS = Registry(
         "time_mask": "emgdl.features.transforms.augmentations:TimeMask",
         "frequency_mask": "emgdl.features.transforms.augmentations:FrequencyMask",
     },
+    "augmentation",
 )
 
 
@@ -33,6 +34,9 @@ class Augmentation(nn.Module):
 
     on_signal = True
 
+    def __init__(self, representation: Representation | None = None, donnings: float = 1.0) -> None:
+        super().__init__()
+
 
 class Rotation(Augmentation):
     """Turns a ring by a normal number of electrodes. With no `sigma`, the more donnings there are, the less."""
@@ -40,7 +44,7 @@ class Rotation(Augmentation):
     on_signal = False
 
     def __init__(
-        self, representation: Representation, donnings: float, *, sigma: NonNegativeFloat | None = None
+        self, representation: Representation, donnings: float = 1.0, *, sigma: NonNegativeFloat | None = None
     ) -> None:
         super().__init__()
         representation.check_movable("augmentation.rotation")
@@ -59,7 +63,7 @@ class Gain(Augmentation):
     def __init__(
         self,
         representation: Representation,
-        donnings: float,
+        donnings: float = 1.0,
         *,
         channel: NonNegativeFloat = 0.15,
         overall: NonNegativeFloat = 0.2,
@@ -79,7 +83,7 @@ class Swing(Augmentation):
 
     on_signal = False
 
-    def __init__(self, representation: Representation, donnings: float, *, sigma: NonNegativeFloat = 0.3) -> None:
+    def __init__(self, representation: Representation, donnings: float = 1.0, *, sigma: NonNegativeFloat = 0.3) -> None:
         super().__init__()
         if not isinstance(representation, History):
             raise EmgdlError("The augmentation 'swing' needs the representation 'history'. Set it to null.")
@@ -92,7 +96,9 @@ class Swing(Augmentation):
 class ChannelDropout(Augmentation):
     """Silences each channel with some `probability`, but never all of a window's."""
 
-    def __init__(self, representation: Representation, donnings: float, *, probability: UnitInterval = 0.1) -> None:
+    def __init__(
+        self, representation: Representation, donnings: float = 1.0, *, probability: UnitInterval = 0.1
+    ) -> None:
         super().__init__()
         self.probability = probability
 
@@ -104,7 +110,7 @@ class ChannelDropout(Augmentation):
 class Noise(Augmentation):
     """White noise, `snr_db` below the power of each window's channel."""
 
-    def __init__(self, representation: Representation, donnings: float, *, snr_db: float = 20.0) -> None:
+    def __init__(self, representation: Representation, donnings: float = 1.0, *, snr_db: float = 20.0) -> None:
         super().__init__()
         self.ratio = 10 ** (-snr_db / 20)
 
@@ -115,7 +121,7 @@ class Noise(Augmentation):
 class TimeWarp(Augmentation):
     """Plays one half of a window up to `strength` faster and the other as much slower; its ends stay in place."""
 
-    def __init__(self, representation: Representation, donnings: float, *, strength: UnitInterval = 0.1) -> None:
+    def __init__(self, representation: Representation, donnings: float = 1.0, *, strength: UnitInterval = 0.1) -> None:
         super().__init__()
         self.strength = strength
 
@@ -133,7 +139,7 @@ class _Mask(Augmentation):
 
     axis: str
 
-    def __init__(self, representation: Representation, donnings: float, *, share: UnitInterval = 0.2) -> None:
+    def __init__(self, representation: Representation, donnings: float = 1.0, *, share: UnitInterval = 0.2) -> None:
         super().__init__()
         self.share = share
         self.on_signal = self.axis not in representation.axes or representation.logarithmic

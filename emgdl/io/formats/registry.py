@@ -41,8 +41,9 @@ READERS = Registry(
         "brainvision": "emgdl.io.formats.brainvision:read_brainvision",
         "binary": "emgdl.io.formats.binary:read_binary",
     },
+    "reader",
 )
-BUILT_IN = frozenset(READERS)
+BUILT_IN = frozenset(READERS.built_in)
 _SIGNATURES = {
     b"MATLAB 5.0 MAT": "matlab",
     b"MATLAB 7.3 MAT": "matlab",

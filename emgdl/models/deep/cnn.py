@@ -20,7 +20,7 @@ class CNN(nn.Module):
         self,
         input_shape: tuple[int, ...],
         classes: int,
-        electrodes: Electrodes,
+        electrodes: Electrodes | None = None,
         *,
         widths: PositiveInt | list[PositiveInt] = 32,
         hidden: PositiveInt = 128,
@@ -30,6 +30,7 @@ class CNN(nn.Module):
         frames: PositiveInt = 4,
     ) -> None:
         super().__init__()
+        electrodes = electrodes or Electrodes(input_shape[0])
         self.front = Stem(input_shape, electrodes, filters, frames)
         features, channels, _ = self.front.shape
         maps = [features, *([widths] if isinstance(widths, int) else widths)]

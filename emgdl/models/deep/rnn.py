@@ -21,7 +21,7 @@ class LSTM(nn.Module):
         self,
         input_shape: tuple[int, ...],
         classes: int,
-        electrodes: Electrodes,
+        electrodes: Electrodes | None = None,
         *,
         hidden: PositiveInt = 96,
         layers: PositiveInt = 1,
@@ -31,6 +31,7 @@ class LSTM(nn.Module):
         frames: PositiveInt = 4,
     ) -> None:
         super().__init__()
+        electrodes = electrodes or Electrodes(input_shape[0])
         self.front = Stem(input_shape, electrodes, filters, frames)
         features, channels, _ = self.front.shape
         maps = [features, *([widths] if isinstance(widths, int) else widths or [])]

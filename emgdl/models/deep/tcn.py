@@ -15,7 +15,7 @@ class TCN(nn.Module):
         self,
         input_shape: tuple[int, ...],
         classes: int,
-        electrodes: Electrodes,
+        electrodes: Electrodes | None = None,
         *,
         maps: PositiveInt = 16,
         hidden: PositiveInt = 64,
@@ -25,6 +25,7 @@ class TCN(nn.Module):
         frames: PositiveInt = 7,
     ) -> None:
         super().__init__()
+        electrodes = electrodes or Electrodes(input_shape[0])
         self.front = Stem(input_shape, electrodes, filters, frames)
         features, channels, frames = self.front.shape
         self.across = ElectrodeConvolution(features, maps, electrodes, activation, frames=1)

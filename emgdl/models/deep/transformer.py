@@ -16,7 +16,7 @@ class Transformer(nn.Module):
         self,
         input_shape: tuple[int, ...],
         classes: int,
-        electrodes: Electrodes,
+        electrodes: Electrodes | None = None,
         *,
         hidden: PositiveInt = 64,
         layers: PositiveInt = 2,
@@ -26,6 +26,7 @@ class Transformer(nn.Module):
         frames: PositiveInt = 4,
     ) -> None:
         super().__init__()
+        electrodes = electrodes or Electrodes(input_shape[0])
         require(hidden % heads == 0, f"model.hidden ({hidden}) must be a multiple of model.heads ({heads}).")
         self.front = Stem(input_shape, electrodes, filters, frames)
         features, channels, frames = self.front.shape

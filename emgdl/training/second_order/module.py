@@ -1,20 +1,21 @@
 """The LightningModule that runs a solver of least squares."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
-import lightning
 import torch
 from torch import Tensor, nn
 
 from emgdl.core.errors import EmgdlError
+from emgdl.training.curves import KeepsCurves
 from emgdl.training.launch import run_trainer
 from emgdl.training.second_order.objective import SquaredError
 from emgdl.training.second_order.solvers import Solver
-from emgdl.training.setup import Curves
+from emgdl.training.setup import CURVES, Curves
 
 
-class LeastSquares(lightning.LightningModule):
+class LeastSquares(KeepsCurves):
     """A training step is one epoch of the `solver`, which reads all the data as often as it needs.
 
     With a `validation` error and `patience`, training stops after so many epochs without a lower one, and the best
@@ -36,9 +37,8 @@ class LeastSquares(lightning.LightningModule):
         self.curves: Curves = []
         self._best: tuple[float, int, Tensor] | None = None
 
-    def run(self, epochs: int, accelerator: str = "auto") -> Curves:
-        run_trainer(self, epochs, accelerator, None)
-        return self.curves
+    def run(self, epochs: int, accelerator: str = "auto", options: Mapping[str, Any] | None = None) -> Curves:
+        return run_trainer(self, epochs, accelerator, None, options=options)
 
     def configure_optimizers(self) -> None:
         return None
@@ -57,6 +57,7 @@ class LeastSquares(lightning.LightningModule):
                     self._best = row["validation_loss"], self.current_epoch, self.error.weights
                 goes_on = goes_on and self.current_epoch - self._best[1] < self.patience
         self.curves.append(row)
+        self.log_dict({name: row[column] for name, column in CURVES.items() if column in row}, batch_size=1)
         self.trainer.should_stop = not goes_on
 
     def on_train_end(self) -> None:

@@ -68,7 +68,9 @@ class _LeastSquares:
         error = SquaredError(outputs.to(self.dtype), _chunks(setup, shuffled, coding))
         watched = SquaredError(outputs, _chunks(setup, validation, coding)) if len(validation) else None
         hits = None if coding is None else partial(_hits, coding.codes)
-        curves = LeastSquares(solver, error, watched, self.patience, hits).run(self.epochs, self.accelerator)
+        curves = LeastSquares(solver, error, watched, self.patience, hits).run(
+            self.epochs, self.accelerator, model.recipe.trainer
+        )
         outputs.float()
         if coding is not None:
             held = validation if len(validation) else shuffled[:_VALIDATION_WINDOWS]

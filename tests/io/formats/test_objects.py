@@ -7,7 +7,7 @@ from writers import signal_of
 
 import emgdl
 from emgdl import EmgdlError, Recording
-from emgdl.io.formats.registry import READERS
+from emgdl.core.plugins import REGISTERED
 
 X = signal_of(2, 600)
 
@@ -53,8 +53,8 @@ def test_a_cropped_mne_raw():
 
 @pytest.fixture
 def added(monkeypatch):
-    monkeypatch.setattr(READERS, "_entries", dict(READERS._entries))
-    return READERS.add
+    monkeypatch.setitem(REGISTERED, "reader", {})
+    return lambda name, reader: emgdl.register("reader", name, reader)
 
 
 def test_a_users_reader_gets_the_files_of_its_suffix(tmp_path, added):

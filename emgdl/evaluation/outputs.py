@@ -1,0 +1,61 @@
+"""A model's outputs for some of a data set's windows."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from emgdl.adaptation.calibration import CalibrationResult
+from emgdl.core.errors import require
+from emgdl.data.windowset import WindowSet
+from emgdl.evaluation.plan import Plan
+from emgdl.pipeline.model import EMGModel
+
+_WINDOWS_PER_BATCH = 512
+
+
+@torch.no_grad()
+def outputs_of(plan: Plan, model: EMGModel, windows: WindowSet, from_cache: bool = True) -> np.ndarray:
+    """Windows x outputs."""
+    if from_cache and not model.personal_adapters:
+        batches = [model.classify(*inputs) for inputs in cached_inputs(plan, model, windows)]
+    else:
+        batches = [model(torch.from_numpy(part.cut())) for part in _batches(windows)]
+    outputs = torch.cat(batches).float().numpy()
+    require(
+        np.isfinite(outputs).all(),
+        f"The model gives NaN or infinite outputs. Check '{model.recipe.model['name']}' and any adapter of yours.",
+    )
+    return outputs
+
+
+def cached_inputs(plan: Plan, model: EMGModel, windows: WindowSet) -> Iterator[tuple[Tensor, Tensor]]:
+    cache = plan.caches[model.recipe.representation]
+    described = None if model.describer is None else plan.caches[model.describer.descriptor_config]
+    for part in _batches(windows):
+        x = cache[part.rows]
+        yield x, (x if described is None else described[part.rows])
+
+
+@torch.no_grad()
+def outputs_at_levels(model: EMGModel, levels: Sequence[CalibrationResult], batches: Sequence[Tensor]) -> np.ndarray:
+    """Levels x windows x outputs, for calibrated copies of `model`. Those that can, share its representation."""
+    outputs = []
+    for windows in batches:
+        shared = model.represent(windows)
+        outputs.append(
+            torch.stack(
+                [one.model.classify(*shared) if one.keeps_representation else one.model(windows) for one in levels]
+            )
+        )
+    return torch.cat(outputs, 1).numpy()
+
+
+def _batches(windows: WindowSet) -> Iterator[WindowSet]:
+    # Batches never span recordings: rounding depends on a batch's size, and one recording must not affect another.
+    edges = [0, *np.flatnonzero(np.diff(windows.recordings)) + 1, len(windows)]
+    for first, last in itertools.pairwise(edges):
+        for at in range(first, last, _WINDOWS_PER_BATCH):
+            yield windows[at : min(at + _WINDOWS_PER_BATCH, last)]
