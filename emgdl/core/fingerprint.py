@@ -2,6 +2,7 @@
 
 import dis
 import functools
+import sys
 import sysconfig
 import types
 from collections.abc import Iterator, Mapping
@@ -18,6 +19,8 @@ _EMGDL = Path(__file__).resolve().parents[1]
 _STORES = ("STORE_ATTR", "STORE_GLOBAL", "STORE_DEREF")
 _MUTATORS = {"append", "extend", "add", "update", "setdefault", "insert", "pop", "clear"}
 _DEEPEST = 40
+# A logger, a lock or an open file differs from one process to the next, and decides nothing.
+_STATEFUL = sys.stdlib_module_names - {"argparse", "types", "enum"}
 
 
 @functools.cache
@@ -28,17 +31,19 @@ def is_users_file(name: str) -> bool:
     return not installed and not any(path.is_relative_to(folder) for folder in (*_LIBRARIES, _EMGDL))
 
 
-def fingerprint(*things: Any) -> str:
-    """Of classes, functions and objects, with the user's own functions, classes and constants that they refer to."""
-    return digest_of([_Describer().of(thing, own=True) for thing in things])
+def fingerprint(thing: Any, plugin: bool = False) -> str:
+    """Of a class, function or object, with the user's own functions, classes and constants that it refers to.
+
+    Installed code is known by its name alone, unless the thing is a `plugin`'s.
+    """
+    return digest_of(_Describer().of(thing, plugin=plugin))
 
 
 class _Describer:
     def __init__(self) -> None:
         self._met: dict[int, Any] = {}
 
-    def of(self, thing: Any, depth: int = 0, own: bool = False) -> Any:
-        """A library's code is known by its name, unless it is the very thing that was given (`own`): a plug-in's."""
+    def of(self, thing: Any, depth: int = 0, plugin: bool = False) -> Any:
         if thing is None or isinstance(thing, bool | int | float | complex | str | bytes | np.generic | Path):
             return repr(thing)
         if hasattr(thing, "__array__") and not isinstance(thing, type):
@@ -54,36 +59,42 @@ class _Describer:
         if isinstance(thing, Mapping):
             return [[str(key), self.of(value, depth + 1)] for key, value in thing.items() if key != "training"]
         if isinstance(thing, functools.partial):
-            return [self.of(thing.func, depth + 1, own), self.of([thing.args, thing.keywords], depth + 1)]
+            return [self.of(thing.func, depth + 1, plugin), self.of([thing.args, thing.keywords], depth + 1)]
         if isinstance(thing, types.FunctionType):
-            return self._function(thing, depth + 1, own, set(), False)
+            return self._function(thing, depth + 1, plugin, set(), False)
         if isinstance(thing, type):
-            return self._class(thing, depth + 1, own)
+            return self._class(thing, depth + 1, plugin)
         if hasattr(thing, "__func__"):
-            return self.of(thing.__func__, depth + 1, own)
+            return self.of(thing.__func__, depth + 1, plugin)
+        if type(thing).__module__.partition(".")[0] in _STATEFUL:
+            return type(thing).__qualname__
         state = thing.get_params(deep=False) if hasattr(thing, "get_params") else getattr(thing, "__dict__", {})
-        return [self.of(type(thing), depth + 1, own), getattr(thing, "__name__", None), self.of(dict(state), depth + 1)]
+        return [
+            self.of(type(thing), depth + 1, plugin),
+            getattr(thing, "__name__", None),
+            self.of(dict(state), depth + 1),
+        ]
 
-    def _class(self, kind: type, depth: int, own: bool) -> Any:
+    def _class(self, kind: type, depth: int, plugin: bool) -> Any:
         members = {
             name: getattr(member, "fget", getattr(member, "__func__", member)) for name, member in vars(kind).items()
         }
         functions = {name: member for name, member in members.items() if isinstance(member, types.FunctionType)}
-        if not own and kind.__module__ != "__main__" and not any(map(_is_users, functions.values())):
+        if not plugin and kind.__module__ != "__main__" and not any(map(_is_users, functions.values())):
             return [kind.__qualname__, *(self.of(base, depth) for base in kind.__bases__)]
         changes = [_changes(function.__code__) for function in functions.values()]
         stored, mutates = set[str]().union(*(names for names, _ in changes)), any(found for _, found in changes)
         constants = {name: value for name, value in members.items() if name not in functions and name[0] != "_"}
         return [
             [self.of(base, depth) for base in kind.__bases__],
-            [[name, self._function(functions[name], depth, own, stored, mutates)] for name in sorted(functions)],
+            [[name, self._function(functions[name], depth, plugin, stored, mutates)] for name in sorted(functions)],
             self._constants(constants, depth, stored, mutates),
         ]
 
-    def _function(self, function: Any, depth: int, own: bool, stored: set[str], mutates: bool) -> Any:
+    def _function(self, function: Any, depth: int, plugin: bool, stored: set[str], mutates: bool) -> Any:
         if hasattr(function, "__wrapped__") and not _is_users(function):
-            return self.of(function.__wrapped__, depth, own)
-        if not own and not _is_users(function):
+            return self.of(function.__wrapped__, depth, plugin)
+        if not plugin and not _is_users(function):
             return function.__qualname__
         codes, (names, changes) = list(_codes(function.__code__)), _changes(function.__code__)
         used = {name: function.__globals__[name] for c in codes for name in c.co_names if name in function.__globals__}

@@ -20,6 +20,7 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
+from emgdl.core.digests import digest_of
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.fingerprint import fingerprint, is_users_file
 from emgdl.core.plugins import REGISTERED
@@ -166,8 +167,9 @@ class UserCode:
     def digest(self) -> str | None:
         """A reader is known by what it reads."""
         parts = {name: part for (kind, name), part in self.registered.items() if kind != "reader"}
-        things = self.handed_in | self.imported | parts
-        return fingerprint(*(things[name] for name in sorted(things))) if things else None
+        digests = {name: fingerprint(thing) for name, thing in (self.handed_in | self.imported).items()}
+        digests |= {name: fingerprint(part, plugin=True) for name, part in parts.items()}
+        return digest_of(digests) if digests else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         things = [*self.handed_in.values(), *self.registered.values()]
