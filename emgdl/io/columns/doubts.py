@@ -22,7 +22,8 @@ def _left_out(table: Table, choice: Choice) -> list[str]:
     left = [
         at
         for at, role in enumerate(choice.roles)
-        if role not in ("emg", "time", "empty", "target")
+        if role not in ("emg", "time", "target")
+        and (role != "empty" or (table.columns[at].name and table.columns[at].role is None))
         and at != choice.label
         and len(table.columns[at].values) > least
     ]

@@ -77,7 +77,7 @@ def guess_role(column: Column) -> RoleGuess:
     words, emg = words_of(bare), says_emg(column.name)
     if not column.numeric and not column.fault:
         return RoleGuess("time" if is_clock(column.values) else "label" if _LABEL.search(words) else "text")
-    if not column.name and column.numeric and np.isnan(column.values[:1]).all() and np.isnan(column.values).all():
+    if not emg and column.numeric and np.isnan(column.values[:1]).all() and np.isnan(column.values).all():
         return RoleGuess("empty", firm=False)
     if role := _by_name(column, words, emg):
         return RoleGuess(role)

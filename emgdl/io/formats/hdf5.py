@@ -72,8 +72,8 @@ class _Loader:
         return plain_array(values.T if matlab else values)
 
     def _attributes(self, item: Any) -> dict[str, Any]:
-        names = [name for name in item.attrs if not name.startswith(("MATLAB_", "H5PATH", "Python."))]
-        found = {name: plain_array(np.asarray(item.attrs[name])) for name in names}
+        names = [name for name in item.attrs if not str(name).startswith(("MATLAB_", "H5PATH", "Python."))]
+        found = {str(name): plain_array(np.asarray(item.attrs[name])) for name in names}
         # Attributes describe; a vector of gains among them is no signal.
         return {name: value for name, value in found.items() if not isinstance(value, np.ndarray) or value.size == 1}
 

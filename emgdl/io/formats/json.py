@@ -2,11 +2,13 @@
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from emgdl.core.errors import EmgdlError
 from emgdl.io.formats.tree import table_of
 from emgdl.io.limits import Allowance
 from emgdl.io.table import Table
@@ -14,16 +16,26 @@ from emgdl.io.text.decoding import whole_text
 
 _BETWEEN_VALUES = re.compile(r"[\s,]*")
 _NUMBERS = {int, float, bool, type(None)}
+_CELLS = {str, *_NUMBERS}
 
 
 def read_json(path: Path) -> Table:
     text, decoder, values, at = whole_text(path, longest_line=None).strip(), json.JSONDecoder(), [], 0
+    notes: list[str] = []
     while at < len(text):
-        value, at = decoder.raw_decode(text, at)
+        try:
+            value, at = decoder.raw_decode(text, at)
+        except json.JSONDecodeError as error:
+            if len(values) > 1 and "\n" not in text[at:]:
+                notes.append(f"its last line ({error.lineno}) is cut short and was left out")
+                break
+            raise EmgdlError(
+                f"{path} is not valid JSON, or is cut short ({error}). Correct or save it again."
+            ) from None
         values.append(value)
         at = _BETWEEN_VALUES.match(text, at).end()  # type: ignore[union-attr]
     tree = _plain(values[0] if len(values) == 1 else values, Allowance(path), 1)
-    return table_of(path, tree if isinstance(tree, dict) else {"": tree}, "JSON")
+    return replace(table_of(path, tree if isinstance(tree, dict) else {"": tree}, "JSON"), notes=notes)
 
 
 def _plain(node: Any, allowance: Allowance, depth: int) -> Any:
@@ -41,14 +53,23 @@ def _plain(node: Any, allowance: Allowance, depth: int) -> Any:
     kinds = set(map(type, node))
     if kinds <= _NUMBERS:
         return np.array(node, float)
-    if kinds <= {str, *_NUMBERS}:
+    if kinds <= _CELLS:
         words = ["" if item is None else str(item) for item in node]
         try:
-            return np.array([word or "nan" for word in words], float) if len(words) > 20 else words
+            return (
+                np.array(["nan" if word.lower() in ("", "n/a", "na") else word for word in words], float)
+                if len(words) > 20
+                else words
+            )
         except ValueError:
             return words
-    if kinds == {list} and len(set(map(len, node))) == 1 and all(set(map(type, row)) <= _NUMBERS for row in node):
-        return np.array(node, float)
+    if kinds == {list} and len(set(map(len, node))) == 1 and all(set(map(type, row)) <= _CELLS for row in node):
+        try:
+            return np.array(node, float)
+        except ValueError:
+            # Rows that hold a label or a time of day beside their numbers.
+            fields = enumerate(zip(*node, strict=True), 1)
+            return {f"column {at}": _plain(list(field), allowance, depth + 1) for at, field in fields}
     if kinds == {dict} and not _are_channels(node):
         keys = dict.fromkeys(key for record in node for key in record)
         fields = {key: [record.get(key) for record in node] for key in keys}

@@ -12,7 +12,9 @@ from emgdl.io.vocabulary import says_emg, words_of
 
 _MYO_RATE = 200.0
 _EMGWORKS = re.compile(
-    r"label: *(.*?) +sampling frequency: *(\S+) +number of points: *(\d+)(?:.*? unit: *(.*?) +domain unit)?", re.I
+    r"label: *(.*?) +sampling frequency: *(\d+(?:[.,]\d*)?(?:e[+-]?\d+)?) +number of points: *(\d+)"
+    r"(?:.*? unit: *(.*?) +domain unit)?",
+    re.I,
 )
 _BIOMETRICS = re.compile(r"channel \w+: *['\u2018](.*?)['\u2019]\W+(\d+) values(?:.*?units: *([^\s,;\"]+))?", re.I)
 
@@ -55,7 +57,7 @@ def _trigno_discover(layout: Layout, lines: list[str]) -> bool:
     filled = [at for at, line in enumerate(lines[: layout.first_row + 8]) if re.search(r"\w", line)]
     rows = [layout.split(lines[at][:65536]) for at in filled]
     modes = next((at for at, cells in enumerate(rows) if "".join(cells).casefold().startswith("sensor mode")), 0)
-    first = next((at for at in range(modes + 2, len(rows)) if is_number(next(filter(None, rows[at]), ""))), 0)
+    first = next((at for at in range(modes + 2, len(rows)) if any(map(is_number, rows[at][:4]))), 0)
     if not modes or not first:
         return False
     rates = next((cells for cells in rows[modes + 2 : first] if "hz" in "".join(cells).casefold()), [])

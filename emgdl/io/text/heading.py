@@ -51,7 +51,7 @@ def describe_columns(layout: Layout, above: list[str]) -> None:
 
 
 def take_rates_from_names(columns: list[Column]) -> None:
-    """'EMG 1 (1259Hz)', or 'EMG 1 (1925.926)' where every heading has such a number and it is no serial number."""
+    """'EMG 1 (1259Hz)', or 'EMG 1 (1925.926)' where most headings have such a number and it is no serial number."""
     named = [column for column in columns if column.name]
     found = [(c, m) for c in named if (m := _IN_HEADING.fullmatch(c.name)) and m[1] and not _FILTER.search(c.name)]
     figures = [match[2] or match[4] for _, match in found]
@@ -59,7 +59,7 @@ def take_rates_from_names(columns: list[Column]) -> None:
     alike = len(set(figures)) < len(figures) or not all(map(str.isdecimal, figures))
     for (column, match), figure in zip(found, figures, strict=True):
         unit = (match[3] or match[5] or "").lower()
-        if unit or (len(found) == len(named) and rates and alike):
+        if unit or (2 * len(found) > len(named) and rates and alike):
             column.name, column.rate = match[1] + match[6], to_number(figure) * (1000 if unit == "khz" else 1) or None
 
 

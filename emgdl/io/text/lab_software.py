@@ -9,7 +9,7 @@ import numpy as np
 from emgdl.core.errors import require
 from emgdl.io.table import Column, Table
 from emgdl.io.text.heading import rate_of_period
-from emgdl.io.text.layout import Layout, Remarks, is_number
+from emgdl.io.text.layout import Layout, Remarks, is_number, to_number
 
 _PROPERTY = re.compile(r'[\s"]*([A-Za-z]+)=')
 _CHANNEL_COUNT = re.compile(r"\W*(\d+) channels?\W*", re.IGNORECASE)
@@ -95,8 +95,8 @@ def biopac(layout: Layout, lines: list[str]) -> bool:
 
 def _are_lengths(cells: list[str]) -> bool:
     """'600' or '600 samples' below each channel, and nothing below the time."""
-    filled = [cell for cell in cells if cell]
-    return all(re.fullmatch(r"[1-9]\d*( samples)?|samples", cell, re.IGNORECASE) for cell in filled)
+    figures = [figure for cell in cells if (figure := cell.casefold().removesuffix("samples").strip())]
+    return all(is_number(figure) and to_number(figure) > 0 and to_number(figure).is_integer() for figure in figures)
 
 
 def _even_clock(table: Table, from_zero: bool = False) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from emgdl.core.errors import require
+from emgdl.core.errors import EmgdlError, require
 from emgdl.io.limits import check_values
 from emgdl.io.table import Column, Table
 from emgdl.io.text.decoding import whole_text
@@ -33,10 +33,10 @@ def read_long_rows(path: Path) -> Table:
     flat = pd.Series(cells.ravel()).str.replace(",", ".")
     values = pd.to_numeric(flat, errors="coerce").to_numpy(float).reshape(cells.shape)
     words = np.isnan(values) & ~flat.str.lower().isin(["", "nan", "n/a"]).to_numpy().reshape(cells.shape)
-    # Only the first or the last column can hold a name or a label.
-    if len(strays := np.argwhere(words[:, 1:-1] & ~words[:, 1:-1].all(0))):
+    # A column of names or labels has words throughout.
+    if len(strays := np.argwhere(words & (words.mean(0) <= 0.5))):
         row, column = strays[0]
-        require(False, f"{path}, line {numbers[row] + 1}: '{cells[row, column + 1][:40]}' is not a number. Correct it.")
+        raise EmgdlError(f"{path}, line {numbers[row] + 1}: '{cells[row, column][:40]}' is not a number. Correct it.")
     names = next((cells for cells in reversed(above) if len(cells) == width), [""] * width)
     columns = [Column(name, (cells if words[:, at].any() else values)[:, at]) for at, name in enumerate(names)]
     return Table("delimited text", columns, stated_rate(lines[:first], above))

@@ -192,6 +192,15 @@ def test_json_as_pandas_saves_it(tmp_path, orient):
     assert (recording.rate, recording.channel_names, recording.target[1]) == (200, ("a", "b"), "fist")
 
 
+def test_json_rows_with_words_and_a_log_that_was_cut(tmp_path):
+    lines = [json.dumps([str(a), b, "fist"]) for a, b in X.T.tolist()]
+    recording = emgdl.read(saved(tmp_path / "x.jsonl", "\n".join([*lines, "[1,"])), rate=200, label_column="3")
+    np.testing.assert_array_equal(recording.signal, X)
+    assert recording.target[0] == "fist" and "cut short" in recording.warnings[0]
+    with pytest.raises(EmgdlError, match=r"not valid JSON.*line 2"):
+        emgdl.read(saved(tmp_path / "x.json", '{"emg":\n[1, 2,]}'))
+
+
 def test_json_of_channels_and_of_trials(tmp_path):
     channels = [{"name": name, "fs": 200, "data": row} for name, row in zip("ab", X.tolist(), strict=True)]
     recording = emgdl.read(saved(tmp_path / "x.json", json.dumps({"channels": channels})))
