@@ -29,7 +29,8 @@ def interpret(path: Path, table: Table, wanted: Wanted, rate: float | None, assu
     channels = [table.columns[at] for at in choice.channels]
     clocks = choice.beside("time", choice.channels[0])
     for column in (*channels, *clocks[:1]):
-        require(column.fault is None, f"{path}, {column.fault}. {MEND_LINE}")
+        # A column with a fault that still holds numbers has marks of thousands, which no skipping mends.
+        require(column.fault is None, f"{path}, {column.fault}.{'' if column.numeric else f' {MEND_LINE}'}")
     signal = _signal(path, table, channels, notes)
     samples, stated = signal.shape[1], channels[0].rate or table.rate
     require(stated is None or 0 < stated < np.inf, f"{path} states a rate of {stated} Hz. Export it again.")

@@ -20,7 +20,8 @@ _CELLS = {str, *_NUMBERS}
 
 
 def read_json(path: Path) -> Table:
-    text, decoder, values, at = whole_text(path, longest_line=None).strip(), json.JSONDecoder(), [], 0
+    text, decoder, at = whole_text(path, longest_line=None).strip(), json.JSONDecoder(), 0
+    values: list[Any] = []
     notes: list[str] = []
     while at < len(text):
         try:
@@ -68,8 +69,8 @@ def _plain(node: Any, allowance: Allowance, depth: int) -> Any:
             return np.array(node, float)
         except ValueError:
             # Rows that hold a label or a time of day beside their numbers.
-            fields = enumerate(zip(*node, strict=True), 1)
-            return {f"column {at}": _plain(list(field), allowance, depth + 1) for at, field in fields}
+            columns = enumerate(zip(*node, strict=True), 1)
+            return {f"column {at}": _plain(list(field), allowance, depth + 1) for at, field in columns}
     if kinds == {dict} and not _are_channels(node):
         keys = dict.fromkeys(key for record in node for key in record)
         fields = {key: [record.get(key) for record in node] for key in keys}

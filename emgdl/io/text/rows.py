@@ -192,7 +192,8 @@ class Rows:
             garbled = f"{len(self._noise)} of its lines are garbled or hold no samples (the first is {self._noise[0]})"
             require(
                 len(self._noise) <= max(2, _MOST_NOISE * self._count),
-                f"{path}: {garbled}. Print one row of values per sample, and check the baud rate.",
+                f"{path}: {garbled}. That is too many to leave out. Save one row of values per sample; if they came "
+                "over a serial line, check the baud rate.",
             )
             table.notes.append(f"{garbled} and were left out")
         if self._count < self._layout.claimed:
