@@ -20,7 +20,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SMALLEST_BLOCK, _BLOCK = 3 << 17, 4 << 20
+_SMALLEST_BLOCK, _BLOCK = 320 << 10, 4 << 20
 
 
 def likely_encoding(path: Path) -> str:

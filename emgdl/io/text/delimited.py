@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from emgdl.core.errors import EmgdlError
@@ -23,6 +24,9 @@ _LONGEST_HEAD = 4 << 20
 def read_text(path: Path, *, skip_damaged: bool = False) -> Table:
     """With `skip_damaged`, a garbled line is left out with a warning, as in a serial log."""
     lines = count_lines(path)
+    # glibc returns the parser's buffers to the system after each block, unless a larger one has been freed before.
+    # Getting them anew takes a quarter of the time; this one is never written, so it costs nothing.
+    np.empty(min(8 << 20, path.stat().st_size // 12), np.uint8)
     try:
         return parse_text(path, text_blocks(path, likely_encoding(path)), skip_damaged, lines)
     except UnicodeDecodeError:
