@@ -1,8 +1,10 @@
 description: NinaPro DB5, from your own download; 10 people, two Myo armbands (16 channels, 200 Hz), 52 movements and rest
 credit: Recorded and labelled by Pizzolato et al. 2017, doi:10.1371/journal.pone.0186132
+notes: [This description follows the publisher and public loaders. It is untried on the original files.]
 pattern: "*S{subject}_E*_A1.mat"
 rate: 200
 channels: [emg]
+arrays: [{channels: 1-8, ring: true}, {channels: 9-16, ring: true}]
 # The publisher's labels as refined to the movement's true start and end.
 label_column: restimulus
 # The movements are numbered through the three exercises, whether or not a file starts again from 1.

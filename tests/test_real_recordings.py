@@ -102,3 +102,10 @@ def test_myo_7_works_in_another_lab(real):
     options = {"from_model": "myo-7", "folds": [0, 1, 2, 3], "root": real("electrode-shift")}
     scores = emgdl.evaluate("electrode-shift", None, "cross-session", "none,unlabelled", **options).scores
     assert scores["none"]["accuracy"] > 0.6 and scores["unlabelled"]["accuracy"] > 0.9
+
+
+def test_lda_copes_with_the_offset_of_flexemg(real):
+    run = emgdl.evaluate("flexemg", "lda", "cross-session", root=real("flexemg"))
+    assert run.scores["none"]["accuracy"] > 0.9
+    table = emgdl.predict(run.folder / "fold-0/model", real("flexemg") / "data/001-Session2Test/001-001.mat")
+    assert (table.predicted[table.start_s.between(6, 8.5)] == "wrist_flexion").all()

@@ -113,7 +113,10 @@ PROBES = {
         name: partial(represented, "wamp:0.5" if name == "wamp" else name)
         for name in {*REPRESENTATIONS, *FEATURES} - {"features"}
     },
-    "splitting": {name: partial(folds, name) for name in ("loso", "cross-session", "within-session", "holdout-kfold")},
+    "splitting": {
+        name: partial(folds, name)
+        for name in ("loso", "cross-session", "within-session", "fixed-repetitions", "holdout-kfold")
+    },
     "training": {name: partial(trained, name) for name in RECIPES},
 }
 

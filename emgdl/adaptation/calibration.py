@@ -20,7 +20,7 @@ from emgdl.pipeline.adapter import ADAPTERS, Adapter, Calibration, make_adapter
 from emgdl.pipeline.model import EMGModel
 from emgdl.training.fit import seeded
 
-_MOST_WINDOWS = 6000
+_MOST_WINDOWS, _MOST_VALUES = 6000, 1 << 27
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,8 @@ def _bag(
             window = signal[:, start : start + model.window.length]
             if np.ptp(window, axis=1).any() and np.isfinite(truth).all():
                 found[hashlib.blake2b(window.tobytes(), digest_size=12).digest()] = window, truth
-    chosen = [found[key] for key in sorted(found)[:_MOST_WINDOWS]]
+    most = min(_MOST_WINDOWS, _MOST_VALUES // (model.window.channels * model.window.length))
+    chosen = [found[key] for key in sorted(found)[:most]]
     windows = torch.from_numpy(np.array([window for window, _ in chosen], dtype=np.float32))
     return windows.to(model.device), None if labels is None else np.array([truth for _, truth in chosen]), len(found)
 
@@ -127,7 +128,9 @@ def _interpret(model: EMGModel, methods: dict[str, Method], sample: Sample) -> S
         return sample
     kept = np.array([model.trained_classes.index(name) for name in model.kept_classes])
     prior = Prior(model.atlas, kept, any_pose="align_ring" in methods)
-    described = model.atlas.bounded(torch.cat([model.atlas.descriptor(part) for part in sample.windows.split(512)]))
+    described = model.atlas.bounded(
+        torch.cat([model.atlas.descriptor(part) for part in sample.windows.split(model.window.batch_size)])
+    )
     if sample.labels is not None:
         pose = prior.match(group_means(described, sample.labels), np.unique(sample.labels)).pose
         return Sample(sample.windows, sample.labels, sample.seconds, sample.seed, prior, described, pose)
@@ -142,9 +145,8 @@ def _summary(model: EMGModel, sample: Sample, labelled: bool, signals: Sequence[
     seconds = sum(signal.shape[1] for signal in signals) / model.window.rate
     words = f"fitted to {seconds:.0f} s of {'labelled' if labelled else 'unlabelled'} data"
     if model.pose != Pose():
-        words += (
-            f"; the ring was {'mirrored and ' if model.pose.mirrored else ''}turned by {model.pose.shift:g} electrodes"
-        )
+        worn, unit = ("ring", "electrodes") if model.window.electrodes.is_chain else ("array", "rows")
+        words += f"; the {worn} was {'mirrored and ' * model.pose.mirrored}turned by {model.pose.shift:g} {unit}"
     if sample.labels is not None and (lacking := sample.lacking(model)):
         words += f"; not found in it: {', '.join(lacking)}"
     return words

@@ -65,7 +65,7 @@ class Centre(Method):
         assert atlas is not None
         atlas.expect(atlas.means + offset.to(atlas.means), atlas.within_class_covariance + atlas.interaction_covariance)
         atlas.expect_usual_pose()
-        model.log_gain.copy_(-atlas.descriptor.level(offset.to(atlas.means).view(1, *atlas.shape)))
+        model.log_gain.copy_(-atlas.space.level(offset.to(atlas.means).view(1, *atlas.shape)))
 
 
 class SelfTrain(Method):
@@ -137,7 +137,7 @@ class FineTune(Method):
         assert sample.labels is not None
         device, rng = model.log_gain.device, np.random.default_rng(sample.seed)
         with torch.no_grad():
-            x = torch.cat([model.representation(windows) for windows in sample.windows.split(256)])
+            x = torch.cat([model.representation(windows) for windows in sample.windows.split(model.window.batch_size)])
         part = WindowData(x.__getitem__, np.arange(len(x)), sample.labels, np.zeros((len(x), 3), int))
         data = EMGDataModule.of({"train": part}, 128, RandomBatches(np.zeros(len(x), int), 128, self.steps, rng))
         module = TaskModule(model, Schedule(self.steps, self.learning_rate), absent=sample.absent(model))
@@ -165,7 +165,7 @@ class RefitHead(Method):
         if lacking := sample.lacking(model):
             return f"the head was not refitted, because it would forget {', '.join(lacking)}"
         with inputs_of(head := head_of(model.network, model.inputs.shape)) as hidden:
-            for windows in sample.windows.split(256):
+            for windows in sample.windows.split(model.window.batch_size):
                 model.network(model.network_input(model.representation(windows)))
         fit_discriminant(head, [(torch.cat(hidden), torch.from_numpy(sample.labels))], self.shrinkage)
         model.posterior = None
@@ -183,7 +183,12 @@ class Refit(Method):
         assert sample.labels is not None
         if lacking := sample.lacking(model):
             return f"the network was not refitted, because it would forget {', '.join(lacking)}"
-        x = torch.cat([model.network_input(model.representation(windows)) for windows in sample.windows.split(256)])
+        x = torch.cat(
+            [
+                model.network_input(model.representation(windows))
+                for windows in sample.windows.split(model.window.batch_size)
+            ]
+        )
         with seeded(sample.seed):
             model.network.cpu().fit([(x.cpu(), torch.from_numpy(sample.labels))])  # type: ignore[operator]
         model.network.to(x.device)

@@ -34,7 +34,7 @@ class Sample(Calibration):
 
     def placed(self) -> Tensor:
         assert self.prior is not None and self.described is not None
-        return self.prior.atlas.descriptor.placed(self.described, self.pose)
+        return self.prior.atlas.space.placed(self.described, self.pose)
 
     def posterior(self) -> tuple[Tensor, Tensor]:
         """The wearer's offset, and their mean of every class."""

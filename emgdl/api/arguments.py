@@ -65,6 +65,8 @@ def command_line(command: str, flags: Mapping[str, Any], overrides: Mapping[str,
         return f"# emgdl.{command} was given recordings in memory; config.yaml has the other settings."
     for name, value in flags.items():
         flag = name.replace("_", "-")
+        if name == "grid" and isinstance(value, list | tuple):
+            value = f"{value[0]}x{value[1]}" if isinstance(value[0], int) else json.dumps(value)
         if isinstance(value, bool):
             words.append(f"--{flag}" if value else f"--no-{flag}")
         elif value is not None:

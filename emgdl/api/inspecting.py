@@ -1,5 +1,6 @@
 """`emgdl inspect` and `emgdl features`: looking at recordings."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -9,20 +10,37 @@ import numpy as np
 import pandas as pd
 
 from emgdl.api.tables import check_output, write_table
-from emgdl.core.errors import EmgdlError, require, some, warn
+from emgdl.core.electrodes import Electrodes
+from emgdl.core.errors import EmgdlError, EmgdlWarning, require, some, warn
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names, natural_order
 from emgdl.core.recording import Recording, WindowSpec
 from emgdl.core.wording import for_caller
+from emgdl.data.activity import Activity, activity_of, class_activity
+from emgdl.data.audit.condition import condition_of
 from emgdl.data.audit.findings import FLAW_WORDS
 from emgdl.data.audit.quality import channel_flaws
 from emgdl.data.audit.survey import Audit, audit
+from emgdl.data.conditioning import examined
 from emgdl.data.dataset import load_dataset
-from emgdl.data.sources.spec import Data, DataOptions, load_spec, write_spec
+from emgdl.data.sources.geometry import checked_grid
+from emgdl.data.sources.labelling import labelled_runs
+from emgdl.data.sources.source import scaled
+from emgdl.data.sources.spec import Data, DataOptions, DataSpec, load_spec, write_spec
 from emgdl.io.reader import read
 from emgdl.report.inspection import FileSummary
 
-_ABOUT_ONE_FILE = ("rate", "label_column", "target_column", "channels", "layout", "skip_damaged")
+_ABOUT_ONE_FILE = (
+    "rate",
+    "label_column",
+    "target_column",
+    "channels",
+    "layout",
+    "skip_damaged",
+    "scale",
+    "ring",
+    "grid",
+)
 
 
 def inspect(
@@ -35,28 +53,33 @@ def inspect(
 ) -> FileSummary | Audit:
     """A file's `rate`, `samples`, `channels`, `columns` and `warnings`. `plot` names a picture to draw of it.
 
-    With `data`, the audit of a data set, which adds `duplicates` and more. `write_yaml` saves its description.
+    With `data`, the audit of a data set, which adds `duplicates` and more. `write_yaml` saves its description, and
+    `plot` then draws each class's activity on the array.
     """
     if path is None and data is not None:
-        require(plot is None, "--plot draws one recording. Give that file in place of --data.")
-        return _audit(data, write_yaml, options)
+        return _audit(data, write_yaml, plot, options)
     if path is None or data is not None:
         raise EmgdlError("Give either a FILE to describe, or a data set to audit with --data.")
     given: dict[str, Any] = {k: v for k, v in {**options, "write_yaml": write_yaml}.items() if v is not None}
     if unused := [key for key in given if key not in _ABOUT_ONE_FILE]:
         raise EmgdlError(f"--{unused[0].replace('_', '-')} is about a data set. Give its folder with --data.")
     target = check_output(plot, path)
-    recording = read(path, **given)
+    grid, ring, scale = given.pop("grid", None), given.pop("ring", False), given.pop("scale", None)
+    recording = scaled(read(path, **given), scale)
+    spec = DataSpec(name=str(path), grid=None if grid is None else checked_grid(grid), ring=ring)
+    electrodes = spec.electrodes(list(recording.channel_names))
     if target is not None:
         from emgdl.report.recording import save_overview
 
-        save_overview(recording, Path(path).name, target)
+        save_overview(
+            recording, Path(path).name, target, _activity(recording, electrodes) if electrodes.moves else None
+        )
     labels = pd.unique(recording.target) if isinstance(recording.target, np.ndarray) else []
     return {
         "rate": recording.rate,
         "samples": recording.samples,
         "channels": list(recording.channel_names),
-        "warnings": [*recording.warnings, *_faults(recording)],
+        "warnings": [*recording.warnings, *_faults(recording, electrodes)],
         "format": recording.format,
         "columns": [asdict(column) for column in recording.columns],
         "gaps": list(recording.gaps),
@@ -65,14 +88,20 @@ def inspect(
     }
 
 
-def _audit(data: StrPath, write_yaml: StrPath | None, options: DataOptions) -> Audit:
-    target = check_output(write_yaml, None)
+def _audit(data: StrPath, write_yaml: StrPath | None, plot: StrPath | None, options: DataOptions) -> Audit:
+    target, picture = check_output(write_yaml, None), check_output(plot, None)
     if target is not None:
         require(target.suffix.lower() in (".yaml", ".yml"), f"{target} is no YAML file's name. End it in .yaml.")
         require(not target.exists(), f"{target} already exists. Remove it, or choose another name.")
     doubts: list[str] = []
     spec = load_spec(data, options, doubts=doubts)
     summary = audit(spec)
+    if picture is not None:
+        from emgdl.report.activity import activity_plot
+        from emgdl.report.figures import save_figure
+
+        with warnings.catch_warnings(action="ignore", category=EmgdlWarning):  # The audit has them.
+            save_figure(activity_plot(class_activity(examined(load_dataset(spec)))), picture)
     if target is not None:
         write_spec(spec, target)
     summary["warnings"] = [for_caller(warning) for warning in (*doubts, *summary["warnings"])]
@@ -88,7 +117,7 @@ def recordings(data: Data, *, window_ms: float | None = None, **options: Unpack[
             dataset.signal_of(e),
             rate,
             names,
-            None,
+            dataset.unit,
             e.subject,
             e.session,
             e.repetition,
@@ -148,6 +177,19 @@ def segments_of(recording: Recording, window_ms: float) -> list[tuple[float, np.
     return [(recording.seconds_at(start), recording.signal[:, start:stop]) for start, stop in chosen]
 
 
-def _faults(recording: Recording) -> list[str]:
+def _activity(recording: Recording, electrodes: Electrodes) -> Activity:
+    signals: dict[str, Any] = {}
+    for label, pieces in labelled_runs("The file", recording, 0):
+        signals.setdefault(label, []).extend(recording.signal[:, start:stop] for start, stop in pieces)
+    envelope = condition_of([recording.signal], recording.rate, electrodes).envelope.any()
+    names = list(recording.channel_names)
+    return activity_of(signals or {"": [recording.signal]}, recording.rate, names, electrodes, bool(envelope))
+
+
+def _faults(recording: Recording, electrodes: Electrodes | None = None) -> list[str]:
+    """With `electrodes`, the signal's condition too."""
     names, flaws = np.array(recording.channel_names), channel_flaws(recording.signal, recording.rate)
+    if electrodes is not None:
+        flaws |= vars(condition_of([recording.signal], recording.rate, electrodes))
+        flaws["offset"] = flaws["offset"] & ~flaws["drift"]
     return [f"{FLAW_WORDS[kind]} {some(names[found], 8)}" for kind, found in flaws.items() if found.any()]

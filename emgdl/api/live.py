@@ -29,6 +29,7 @@ def stream(
     channels: Names | None = None,
     layout: str | None = None,
     skip_damaged: bool = False,
+    scale: float | None = None,
     votes: int = 1,
     reject: float = 0.0,
     onset: bool | Mapping[str, Any] = False,
@@ -45,7 +46,7 @@ def stream(
         model.keep_classes(classes)
     if is_live(name := os.fspath(source)):
         require(layout is None, "--layout describes a file. A live source must send lines of text.")
-        live, columns = Stream(model, rate=rate, **options), _columns(channels)
+        live, columns = Stream(model, rate=rate, scale=1.0 if scale is None else scale, **options), _columns(channels)
         require(
             columns is None or len(columns) == model.window.channels,
             f"--channels names {len(columns or [])} columns, but the model takes {model.window.channels} channels.",
@@ -54,7 +55,7 @@ def stream(
             for chunk in lines:
                 yield from live.push(chunk)
         return
-    _, recording = recording_for(model, source, rate, channels, layout, skip_damaged)
+    _, recording = recording_for(model, source, rate, channels, layout, skip_damaged, scale)
     for start, stop in recording.segments():
         live = Stream(model, rate=recording.rate, start_s=recording.seconds_at(start), **options)
         for chunk in replayed(recording.signal[:, start:stop], recording.rate, speed):

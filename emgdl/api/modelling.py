@@ -36,7 +36,7 @@ from emgdl.tasks.decisions import Verdict
 from emgdl.training.fit import check_validation, fit_model, new_model
 from emgdl.training.transfer import dataset_like
 
-_ABOUT_FILES = ("rate", "classes", "channels", "layout", "skip_damaged")
+_ABOUT_FILES = ("rate", "classes", "channels", "layout", "skip_damaged", "scale")
 
 
 def train(
@@ -121,7 +121,13 @@ def calibrate(
             raise EmgdlError(f"--{unused[0].replace('_', '-')} describes labelled recordings. Give those with --data.")
         if (classes := options.get("classes")) is not None:
             model.keep_classes(classes)
-        reading = (options.get("rate"), options.get("channels"), options.get("layout"), options.get("skip_damaged"))
+        reading = (
+            options.get("rate"),
+            options.get("channels"),
+            options.get("layout"),
+            options.get("skip_damaged"),
+            options.get("scale"),
+        )
         segments = [segment for source in sources for _, segment in segments_for(model, source, *reading)]
         labels = None
     outcome = adapt(model, [model.prepared(segment) for segment in segments], labels)
@@ -143,6 +149,7 @@ def predict(
     channels: Names | None = None,
     layout: str | None = None,
     skip_damaged: bool = False,
+    scale: float | None = None,
     uncertainty: bool = False,
     plot: StrPath | None = None,
     out: StrPath | None = None,
@@ -152,16 +159,18 @@ def predict(
     A model of signals gives the value as `predicted`, or each as `predicted_<target>`, and no confidence.
     A model of ready features takes a table, and gives the number of each `row` in place of `start_s`.
     A Bayesian network can add the `uncertainty` of its outputs. `plot` names a picture of them over the signal.
-    The table's `attrs["verdict"]` is the `Verdict` on the whole recording.
+    The table's `attrs["verdict"]` is the `Verdict` on the whole recording. `scale` multiplies the samples, to
+    convert a unit that the file does not state.
     """
     target, picture = check_output(out, signal), check_output(plot, signal)
     model = private_copy(model)
     if classes is not None:
         model.keep_classes(classes)
     if model.window.is_row:
+        require(scale is None, "--scale is about signals, not tables. Leave it out.")
         segments = [(1.0, rows_for(model, signal, channels))]
     else:
-        segments = segments_for(model, signal, rate, channels, layout, skip_damaged)
+        segments = segments_for(model, signal, rate, channels, layout, skip_damaged, scale)
     parts = [(at, *model.predict(part)) for at, part in segments]
     starts = np.concatenate([begins_s + values for begins_s, values, _ in parts])
     probabilities = np.concatenate([values for *_, values in parts])

@@ -8,7 +8,7 @@ from typing import Any
 from emgdl.core.errors import require
 from emgdl.core.files import DAMAGE, StrPath, locked, read_json
 from emgdl.evaluation.fold_run import fold_folder, is_whole
-from emgdl.evaluation.folder import default_folder, read_config, read_part, stored_folds
+from emgdl.evaluation.folder import as_begun, default_folder, read_config, read_part, stored_folds
 from emgdl.evaluation.plan import Plan, Settings
 from emgdl.evaluation.results import Results
 from emgdl.evaluation.runner import Request, fold_items, merge, run_plan
@@ -101,6 +101,7 @@ def carry_out(settings: Settings, out: StrPath | None, launch: Launch, request: 
     if request.wandb is not None:
         check_project(request.wandb)
     folder = default_folder(plan) if out is None else Path(out).expanduser()
+    plan = as_begun(folder, plan)
     if settings.sweep is not None:
         check_sweep(plan)
     run_plan(plan, folder, launch, request, fold_items if settings.sweep is None else sweep_items)

@@ -12,6 +12,7 @@ from emgdl.core.files import StrPath
 from emgdl.core.names import Names
 from emgdl.core.recording import Recording
 from emgdl.data.dataset import in_channel_order
+from emgdl.data.sources.source import in_unit, scaled
 from emgdl.dsp.preprocessing import Preprocessing
 from emgdl.io.feature_rows import in_order_of, read_feature_rows
 from emgdl.io.formats.registry import format_of
@@ -30,6 +31,7 @@ def recording_for(
     channels: Names | None = None,
     layout: str | None = None,
     skip_damaged: bool | None = None,
+    scale: float | None = None,
 ) -> tuple[str, Recording]:
     """What to call the signal, and the signal with its channels in the model's order."""
     model.require_signals()
@@ -44,6 +46,9 @@ def recording_for(
         name, recording = str(source), _read_for(model, Path(source).expanduser(), rate, channels, layout, skip_damaged)
         for note in recording.warnings:
             warn(f"{name}: {note}.")
+    recording = in_unit(scaled(replace(recording, warnings=()), scale), model.origin.unit)
+    for note in recording.warnings:
+        warn(f"{name}: {note}, as the model takes it.")
     # --channels gives the order too.
     signal = in_channel_order(recording, model.origin.channel_names) if channels is None else recording.signal
     return name, replace(recording, signal=model.checked(signal, name))
@@ -56,9 +61,10 @@ def segments_for(
     channels: Names | None = None,
     layout: str | None = None,
     skip_damaged: bool | None = None,
+    scale: float | None = None,
 ) -> list[tuple[float, np.ndarray]]:
     """The start in seconds and the samples, at the model's rate, of each unbroken segment that the model can take."""
-    name, recording = recording_for(model, source, rate, channels, layout, skip_damaged)
+    name, recording = recording_for(model, source, rate, channels, layout, skip_damaged, scale)
     steps = resampling(model, recording.rate, name)
     window_ms = model.window.window_ms * (1 if steps else model.rate / recording.rate)
     resample = Preprocessing(steps, recording.rate)
@@ -101,6 +107,10 @@ def _read_for(
 ) -> Recording:
     """A file of any format. Where it does not speak for itself, it is read as the model's training data was."""
     trained, names = model.origin.reader, model.origin.channel_names
+    if trained["name"] not in ("auto", "text", "binary") and channels is None and layout is None:
+        with suppress(EmgdlError):  # A reader that was named may be the only one that knows such files.
+            if (recording := read_file(path, trained, rate, model.rate)).channels == len(names):
+                return recording
     raw = layout is None and trained["name"] == "binary" and path.is_file() and format_of(path) is None
     reader = reader_settings(
         trained | {"columns": None, "target_columns": None} if raw else {}, None, channels, layout, None, skip_damaged

@@ -14,6 +14,7 @@ def add_reading_flags(group: Any) -> None:
 
 def add_file_flags(group: Any) -> None:
     add_reading_flags(group)
+    group.add_argument("--scale", type=float, metavar="X", help="multiply the samples by this, to convert their unit")
     group.add_argument("--classes", metavar="A,B", help="keep or merge classes: rest,grip=hand_close+pinch")
 
 
@@ -30,10 +31,19 @@ def add_data(parser: argparse.ArgumentParser, note: str) -> None:
     group.add_argument("--pattern", help="a folder's paths, such as '{subject}/{session}/R_{repetition}_C_{label}.csv'")
     add_file_flags(group)
     group.add_argument("--ring", action=argparse.BooleanOptionalAction, help="the channels circle the limb, in order")
+    group.add_argument(
+        "--grid", metavar="RxC", help="the channels are a grid, row by row; with --ring, around the limb"
+    )
+    group.add_argument("--bad-channels", metavar="A,B", help="interpolate these from their neighbours, or mask them")
+    group.add_argument("--offset", action=argparse.BooleanOptionalAction, help="remove an offset (default: if found)")
+    group.add_argument(
+        "--envelope", action=argparse.BooleanOptionalAction, help="it is an envelope (default: if found)"
+    )
     group.add_argument("--root", metavar="DIR", help="where a named data set lies (default: $EMGDL_DATA/<name>)")
     group.add_argument("--subjects", metavar="A,B", help="only these subjects")
     group.add_argument("--sessions", metavar="A,B", help="only these sessions, in this order")
     group.add_argument("--calibration-session", metavar="S", help="under cross-session: its name, or 'second'")
+    group.add_argument("--test-repetitions", metavar="A,B", help="those that fixed-repetitions scores (default: 2,5)")
     group.add_argument("--label-column", metavar="NAME", help="the column of labels in continuous files")
     group.add_argument("--target-column", metavar="A,B", help="columns with signals to predict, in place of classes")
     group.add_argument("--intervals", metavar="TABLE", help="labels as start, end, label; such as '{stem}_labels.csv'")

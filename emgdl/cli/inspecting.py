@@ -16,7 +16,9 @@ def declare(command: Declare) -> None:
     inspect = command("inspect", _inspect, "describe and draw a recording, or audit a data set")
     inspect.add_argument("path", nargs="?", metavar="FILE", help="the recording")
     inspect.add_argument("--json", action="store_true", help="answer in JSON")
-    inspect.add_argument("--plot", metavar="PNG", help="draw the signal with onsets, spectrum, spectrogram, scalogram")
+    inspect.add_argument(
+        "--plot", metavar="PNG", help="draw the signal and its spectra; of --data, each class on the array"
+    )
     inspect.add_argument("--write-yaml", metavar="YAML", help="save the description of --data, to use in its place")
     add_data(inspect, "to audit, in place of FILE")
 

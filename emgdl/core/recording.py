@@ -114,12 +114,15 @@ class WindowSpec:
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "WindowSpec":
-        electrodes = Electrodes.of(stored["channels"], stored.get("ring"))
+        electrodes = replace(Electrodes.of(stored["channels"], stored.get("ring")), legacy=True)
+        if "electrodes" in stored:
+            electrodes = Electrodes.from_stored(stored["channels"], stored["electrodes"])
         return cls(stored["rate"], electrodes, stored["length"], stored["step"], stored.get("context", 0))
 
     def stored(self) -> dict[str, Any]:
         """As a saved model holds it."""
-        return {key: getattr(self, key) for key in ("rate", "channels", "length", "step", "ring", "context")}
+        keys = ("rate", "channels", "length", "step", "ring", "context")
+        return {key: getattr(self, key) for key in keys} | {"electrodes": self.electrodes.stored()}
 
     @property
     def channels(self) -> int:
@@ -127,8 +130,8 @@ class WindowSpec:
 
     @property
     def ring(self) -> bool:
-        """Whether the channels circle the limb."""
-        return self.electrodes.turns
+        """Whether the channels circle the limb, in their order."""
+        return self.electrodes.is_ring
 
     @property
     def is_row(self) -> bool:
@@ -141,6 +144,11 @@ class WindowSpec:
     @property
     def step_ms(self) -> float:
         return 1000 * self.step / self.rate
+
+    @property
+    def batch_size(self) -> int:
+        """How many windows to score at once, so that many channels do not fill the memory."""
+        return max(1, min(512, (1 << 21) // (self.channels * self.length)))
 
     def after(self, context: int) -> "WindowSpec":
         return replace(self, length=self.length - self.context + context, context=context)

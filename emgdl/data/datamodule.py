@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
-from typing import Any, Literal, Self, Unpack
+from typing import Any, Literal, Self, Unpack, cast
 
 import lightning
 import numpy as np
@@ -16,6 +16,7 @@ from emgdl.core.errors import require
 from emgdl.core.options import resolve_options
 from emgdl.core.registry import ComponentConfig
 from emgdl.data.batches import RandomBatches, WindowData, numbered_groups
+from emgdl.data.conditioning import conditioned, examined
 from emgdl.data.dataset import load_dataset
 from emgdl.data.feature_cache import FeatureCaches
 from emgdl.data.prepare import at_onsets, preprocessed
@@ -38,8 +39,9 @@ class EMGDataModule(lightning.LightningDataModule):
     - feature names, such as `"mav,wl"`: features, in the order of `emgdl.features.extract`;
     - a mapping, such as `{"name": "spectral-covariance", "bands": 2}`: that representation, channels first.
 
-    With `scale`, x is standardised by the training part. `preprocessing`, `offline`, `onset` and `reduction` are as
-    in a recipe, and the other options are those of `emgdl.evaluate`. With a `target_column` there are no
+    With `scale`, x is standardised by the training part; a number also multiplies the samples first.
+    `preprocessing`, `offline`, `onset` and `reduction` are as in a recipe, and the other options are those of
+    `emgdl.evaluate`. With a `target_column` there are no
     classes, and y is batch x `targets`, in their own units.
 
     With `batch="dict"`, a batch has the keys `x`, `y`, `subject`, `session` and `dataset`. The last three number each
@@ -49,7 +51,7 @@ class EMGDataModule(lightning.LightningDataModule):
     sampler: RandomBatches | None
     transform: Callable[[Tensor, bool], Tensor] | None = None
 
-    def __init__(
+    def __init__(  # type: ignore[misc]
         self,
         data: Data = "simulated",
         representation: Choice = "raw",
@@ -62,7 +64,7 @@ class EMGDataModule(lightning.LightningDataModule):
         preprocessing: Mapping[str, Any] | None = None,
         offline: bool = False,
         onset: Mapping[str, Any] | None = None,
-        scale: bool = True,
+        scale: bool | float = True,
         reduction: Mapping[str, Any] | None = None,
         seed: int = 0,
         num_workers: int = 0,
@@ -71,7 +73,7 @@ class EMGDataModule(lightning.LightningDataModule):
     ) -> None:
         super().__init__()
         require(batch_size > 0, f"batch_size must be above 0, not {batch_size}.")
-        require(scale or reduction is None, "A reduction is fitted to scaled values. Leave scale on.")
+        require(bool(scale) or reduction is None, "A reduction is fitted to scaled values. Leave scale on.")
         require(fold >= 0, f"There is no fold {fold}. They are numbered from 0.")
         require(batch in ("tuple", "dict"), f"batch cannot be {batch!r}. Give 'tuple' or 'dict'.")
         self.save_hyperparameters(ignore=[] if isinstance(data, str | PathLike) else ["data"], logger=False)
@@ -79,7 +81,7 @@ class EMGDataModule(lightning.LightningDataModule):
         self._as_dict = batch == "dict"
         self.batch_size, self.num_workers, self.sampler = batch_size, num_workers, None
         self._settings = _FoldSettings(
-            load_spec(data, options),
+            load_spec(data, cast(DataOptions, {**options, "scale": None if isinstance(scale, bool) else scale})),
             part_of(representation),
             protocol,
             fold,
@@ -87,7 +89,7 @@ class EMGDataModule(lightning.LightningDataModule):
             STEPS.resolve_all(preprocessing or {}, "preprocessing"),
             offline,
             None if onset is None else resolve_options(OnsetWindows, onset, "onset"),
-            scale,
+            bool(scale),
             None if reduction is None else REDUCTIONS.resolve(reduction, "reduction"),
             seed,
         )
@@ -216,9 +218,9 @@ class _FoldSettings:
 
 class _OpenFold:
     def __init__(self, settings: _FoldSettings) -> None:
-        dataset = preprocessed(
-            load_dataset(settings.spec, *settings.window_ms), settings.preprocessing, settings.offline
-        )
+        dataset = examined(load_dataset(settings.spec, *settings.window_ms))
+        dataset = conditioned(dataset, settings.preprocessing, settings.representation)
+        dataset = preprocessed(dataset, settings.preprocessing, settings.offline)
         self.dataset = at_onsets(dataset, settings.onset)
         folds = make_folds(self.dataset, settings.protocol, settings.seed)
         require(settings.fold < len(folds), f"There is no fold {settings.fold}. Choose from 0 to {len(folds) - 1}.")

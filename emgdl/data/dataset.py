@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from emgdl.core.digests import digest_of
-from emgdl.core.electrodes import Electrodes
 from emgdl.core.errors import EmgdlError, require, some, unknown, warn
 from emgdl.core.names import natural_order
 from emgdl.core.recording import Recording, Target, WindowSpec, channel_order, numbered_channels
@@ -34,7 +33,8 @@ class Dataset:
 
     `source_rate` and `window_ms` (length and step) are as they were given. `prepared_by` holds the settings that made
     `signal` from the files' samples, and `onset_starts` each recording's windows if they are not evenly spaced.
-    `flaws` names, for each kind of flaw, the recordings that have it and their channels.
+    `flaws` names, for each kind of flaw, the recordings that have it and their channels. `conditioning` names
+    the recordings that go through a step of preprocessing beside the recipe's. `unit` is the one that the files state.
     `truth` has what is to be predicted. If that is the `targets`, a class is only a kind of recording.
     """
 
@@ -50,6 +50,9 @@ class Dataset:
     prepared_by: Any = None
     onset_starts: dict[str, np.ndarray] | None = None
     flaws: Flaws = field(default_factory=dict)
+    conditioning: dict[str, frozenset[str]] = field(default_factory=dict)
+    conditioning_notes: list[str] = field(default_factory=list)
+    unit: str | None = None
     targets: list[Target] = field(default_factory=list)
     truth: ClassLabels = field(default_factory=ClassLabels)
 
@@ -113,7 +116,7 @@ def load_dataset(spec: DataSpec, window_ms: float | None = None, step_ms: float 
         next(ms for ms in (window_ms, spec.window_ms, 250.0) if ms is not None),
         next(ms for ms in (step_ms, spec.step_ms, 50.0) if ms is not None),
     )
-    window = WindowSpec.from_ms(metadata["rate"], Electrodes.of(len(metadata["channel_names"]), spec.ring), *asked)
+    window = WindowSpec.from_ms(metadata["rate"], spec.electrodes(metadata["channel_names"]), *asked)
     found = [Entry(**entry) for entry in metadata["entries"]]
     chosen, classes = choose_entries(spec, found)
     # The cache keeps the targets below the channels.
@@ -140,7 +143,7 @@ def load_dataset(spec: DataSpec, window_ms: float | None = None, step_ms: float 
         raise unknown("rest class", spec.rest, classes)
     classes = [name for name in classes if name in left]
     dataset = Dataset(spec, window, metadata["channel_names"], signal, entries, classes, dropped, window.rate, asked)
-    return replace(dataset, flaws=metadata["flaws"], targets=targets, truth=truth)
+    return replace(dataset, flaws=metadata["flaws"], unit=metadata["unit"], targets=targets, truth=truth)
 
 
 def _read_all(source: FileSource | SimulatedSource | MemorySource, metadata: dict[str, Any]) -> Iterator[np.ndarray]:
@@ -153,7 +156,7 @@ def _read_all(source: FileSource | SimulatedSource | MemorySource, metadata: dic
             metadata.update(
                 rate=recording.rate, channel_names=names, entries=[], notes=source.notes, flaws={}, fingerprints={}
             )
-            metadata["targets"] = recording.targets
+            metadata["targets"], metadata["unit"] = recording.targets, recording.units
         _check_alike(first.name, first.recording, found.name, recording)
         signal = in_channel_order(recording, metadata["channel_names"]).astype(np.float32)
         metadata["entries"].append(asdict(entry_of(found, signal, start)))

@@ -6,35 +6,43 @@ from typing import Any
 
 import numpy as np
 
+from emgdl.core.digests import digest_of
 from emgdl.core.errors import require, some, warn
 from emgdl.core.progress import track
 from emgdl.core.recipe import Recipe
 from emgdl.core.recording import WindowSpec
 from emgdl.data.audit.findings import class_messages, flaw_messages
 from emgdl.data.cache import cached_array
+from emgdl.data.conditioning import conditioned, examined
 from emgdl.data.dataset import Dataset, load_dataset
 from emgdl.data.feature_tables import load_tables
 from emgdl.data.sources.spec import DataSpec
 from emgdl.dsp.onsets import OnsetWindows
 from emgdl.dsp.preprocessing import Preprocessing
 
+_WITH_FILTER_BANK = ("cnn", "tcn", "lstm", "gru", "transformer")
+
 
 def dataset_for(spec: DataSpec, recipe: Recipe) -> Dataset:
-    return at_onsets(preprocessed(audited(spec, recipe), recipe.preprocessing, recipe.offline), recipe.onset)
+    drops_mean = recipe.representation["name"] == "raw" and recipe.model["name"] in _WITH_FILTER_BANK
+    dataset = conditioned(audited(spec, recipe), recipe.preprocessing, recipe.representation, drops_mean)
+    return at_onsets(preprocessed(dataset, recipe.preprocessing, recipe.offline), recipe.onset)
 
 
 def audited(spec: DataSpec, recipe: Recipe) -> Dataset:
     """Warns of what the audit finds in the recordings that are kept; `load_dataset` has warned of the others."""
-    dataset = load_tables(spec) if spec.tables else load_dataset(spec, recipe.window_ms, recipe.step_ms)
+    dataset = load_tables(spec) if spec.tables else examined(load_dataset(spec, recipe.window_ms, recipe.step_ms))
     lacking = class_messages(dataset.entries, dataset.predicted_classes)
-    for message in (*flaw_messages(dataset.flaws, dataset.entries), *lacking):
+    # Whoever deals with an offset or an envelope tells of it, and of what was done.
+    flaws = {kind: found for kind, found in dataset.flaws.items() if kind not in ("offset", "drift", "envelope")}
+    for message in (*flaw_messages(flaws, dataset.entries), *lacking):
         warn(message)
     return dataset
 
 
 def preprocessed(dataset: Dataset, steps: Mapping[str, Any], offline: bool) -> Dataset:
     """Each recording is filtered on its own, so no sample of one part of a split reaches another."""
-    if not steps:
+    if not steps and not dataset.conditioning:
         return dataset
     chain, window = Preprocessing(steps, dataset.source_rate, offline), dataset.window
     window = WindowSpec.from_ms(chain.rate, window.electrodes, *dataset.window_ms).after(chain.context)
@@ -42,11 +50,16 @@ def preprocessed(dataset: Dataset, steps: Mapping[str, Any], offline: bool) -> D
     def build(metadata: dict[str, Any]) -> Iterator[np.ndarray]:
         metadata["samples"] = []
         for entry in track(dataset.entries, "Filtering"):
-            signal = chain(dataset.signal_of(entry))
+            signal = dataset.signal_of(entry)
+            if added := [step for step, names in dataset.conditioning.items() if entry.name in names]:
+                signal = Preprocessing({step: {} for step in added}, dataset.source_rate)(signal)
+            signal = chain(signal)
             metadata["samples"].append(signal.shape[1])
             yield signal.T
 
     settings = [dataset.prepared_by, dataset.source_rate, steps, offline]
+    if dataset.conditioning:
+        settings.append({step: digest_of(sorted(names)) for step, names in dataset.conditioning.items()})
     rows, metadata = cached_array("preprocessed", [[entry.digest for entry in dataset.entries], settings], build)
     places = zip(dataset.entries, np.cumsum(metadata["samples"]).tolist(), metadata["samples"], strict=True)
     entries = [replace(entry, start=end - samples, samples=samples) for entry, end, samples in places]

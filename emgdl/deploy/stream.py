@@ -28,7 +28,8 @@ class Stream:
     `rate` is the signal's, if it is not the model's. With `votes`, a decision is the majority of so many windows, and
     its confidence their mean. One with less confidence than `reject` names no class. With `onset` (True, or the options
     of `emgdl.dsp.detect_bursts`), there are decisions only during bursts, and the signal must begin with rest.
-    `start_s` is the time of the first sample. A model of signals gives an `Estimate` instead: the mean of `votes`.
+    `start_s` is the time of the first sample, and `scale` multiplies every sample, to convert its unit.
+    A model of signals gives an `Estimate` instead: the mean of `votes`.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class Stream:
         reject: float = 0.0,
         onset: bool | Mapping[str, Any] = False,
         start_s: float = 0.0,
+        scale: float = 1.0,
     ) -> None:
         require(isinstance(model, EMGModel), "A Stream takes a model. Open a saved one with emgdl.load first.")
         require(isinstance(votes, int) and votes > 0, f"--votes must be a whole number from 1, not {votes}.")
@@ -57,7 +59,10 @@ class Stream:
         )
         self.model, self._reject, self._start_s = model, reject, start_s
         rate = model.rate if rate is None else rate
-        self._stages = Preprocessing(resampling(model, rate, "The signal"), rate), copy.deepcopy(model.preprocessing)
+        require(0 < scale < np.inf, f"--scale must be a number above 0, not {scale:g}.")
+        self._scale, self._resampling = scale, Preprocessing(resampling(model, rate, "The signal"), rate)
+        self._preprocessing: Preprocessing | None = None
+        self._opening = np.empty((window.channels, 0), np.float32)
         self._gate: Gate | None = None
         self._after_onset: np.ndarray | None = None
         if recipe.onset is not None:
@@ -75,7 +80,7 @@ class Stream:
 
     def push(self, samples: np.ndarray) -> list[Decision | Estimate]:
         """`samples` is channels x time, or one value for each channel."""
-        chunk, channels = np.asarray(samples, np.float32), self.model.window.channels
+        chunk, channels = np.asarray(samples, np.float32) * self._scale, self.model.window.channels
         chunk = chunk[:, None] if chunk.shape == (channels,) else np.atleast_2d(chunk)
         require(
             chunk.ndim == 2 and len(chunk) == channels,
@@ -85,8 +90,13 @@ class Stream:
         return [decision for piece in pieces for decision in self._decide(piece)]
 
     def _decide(self, chunk: np.ndarray) -> list[Decision | Estimate]:
-        for stage in self._stages:
-            chunk = stage.push(chunk).astype(np.float32, copy=False)
+        chunk = self._resampling.push(chunk).astype(np.float32, copy=False)
+        if self._preprocessing is None:
+            chunk = self._opening = np.hstack([self._opening, chunk])
+            if chunk.shape[1] < self.model.opening_samples:
+                return []
+            self._preprocessing = copy.deepcopy(self.model.preprocessing_for(chunk, "The signal"))
+        chunk = self._preprocessing.push(chunk).astype(np.float32, copy=False)
         window, before = self.model.window, self._end
         self._signal, self._end = np.hstack([self._signal[:, -self._kept :], chunk]), before + chunk.shape[1]
         first = self._end - self._signal.shape[1]

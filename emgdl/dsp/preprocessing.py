@@ -15,7 +15,18 @@ STEPS = Registry(
     "preprocessing step",
     {
         name: f"emgdl.dsp.steps:{name.capitalize()}"
-        for name in ("offset", "notch", "filter", "rectify", "envelope", "resample", "context")
+        for name in (
+            "baseline",
+            "drift",
+            "carrier",
+            "offset",
+            "notch",
+            "filter",
+            "rectify",
+            "envelope",
+            "resample",
+            "context",
+        )
     },
 )
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import Any, Literal
 
 import numpy as np
-from scipy import signal
+from scipy import signal, special
 
 from emgdl.core.errors import require, warn
 from emgdl.core.options import PositiveFloat, PositiveInt
@@ -57,6 +57,74 @@ class _Linear(Step):
         if self.sections is None:
             return {"taps": self.taps.tolist()}
         return {"sections": self.sections.tolist(), "state": signal.sosfilt_zi(self.sections).tolist()}
+
+
+class Baseline(Step):
+    """Subtracts each channel's running mean: of all samples so far, and later of about the last `memory_ms`.
+
+    Unlike a high-pass filter, it has settled within a window, so a short recording loses nothing. From a converter's
+    counts it subtracts whole counts, so that zeros and ties stay as features such as `zc` and `ssc` see them.
+    """
+
+    def __init__(self, rate: float, *, memory_ms: PositiveFloat = 4000.0) -> None:
+        self.rate, self._memory = rate, max(4, round(memory_ms * rate / 1000))
+        self._count, self._means = 0, [np.zeros((1, 1))] * 2
+        self._first, self._in_counts = np.zeros((1, 1)), np.ones((1, 1), bool)
+
+    def push(self, chunk: np.ndarray) -> np.ndarray:
+        self._first = self._first if self._count else chunk[:, :1].copy()
+        means = x = chunk - self._first
+        # Two passes weigh the samples by a parabola. The sum of a burst then all but cancels, at both of its ends.
+        for at, pace in enumerate((2, 3)):
+            means = self._running_mean(means, self._means[at], pace)
+            self._means[at] = means[:, -1:]
+        is_whole = np.abs(x - x.round()) <= 0.002 * np.abs(x.round()).clip(0, 1)
+        in_counts = self._in_counts & np.logical_and.accumulate(is_whole, axis=1)
+        self._count, self._in_counts = self._count + x.shape[1], in_counts[:, -1:]
+        return np.where(in_counts, x.round() - means.round(), x - means)
+
+    def _running_mean(self, x: np.ndarray, before: np.ndarray, pace: int) -> np.ndarray:
+        """Sample n, from 0, moves the mean `pace` / (min(n, memory) + `pace`) of the way to itself."""
+        early, late = np.split(x, [max(0, self._memory - self._count)], 1)
+        totals = special.comb(self._count + np.arange(early.shape[1] + 1) + pace - 1, pace)
+        sums = totals[0] * before + (np.diff(totals) * early).cumsum(1)
+        means = np.hstack([np.broadcast_to(before, (len(x), 1)), sums / totals[1:]])
+        if late.shape[1]:
+            kept = self._memory / (self._memory + pace)
+            means = np.hstack([means, signal.lfilter([1 - kept], [1, -kept], late, zi=kept * means[:, -1:])[0]])
+        return means[:, 1:]
+
+    def description(self) -> dict[str, Any]:
+        return {"memory": self._memory}
+
+
+class Drift(_Linear):
+    """Removes an offset that wanders, by the usual high-pass at `cutoff_hz`, or at a tenth of a lower rate."""
+
+    def __init__(self, rate: float, *, cutoff_hz: PositiveFloat = 20.0) -> None:
+        self.rate, self.sections = rate, signal.butter(4, min(cutoff_hz, rate / 10), "highpass", output="sos", fs=rate)
+
+    def whole(self, x: np.ndarray) -> np.ndarray:
+        return self.push(x)
+
+
+class Carrier(Step):
+    """Multiplies an envelope by a tone at a quarter of the rate: 1, 1, -1, -1 and so on.
+
+    The envelope is then the amplitude of a signal with no mean, which is what filters and representations expect.
+    """
+
+    _signs = np.array([1, 1, -1, -1])
+
+    def __init__(self, rate: float) -> None:
+        self.rate, self._count = rate, 0
+
+    def push(self, chunk: np.ndarray) -> np.ndarray:
+        first, self._count = self._count, self._count + chunk.shape[1]
+        return chunk * self._signs[np.arange(first, self._count) % len(self._signs)]
+
+    def description(self) -> dict[str, Any]:
+        return {"signs": self._signs.tolist()}
 
 
 class Offset(_Linear):

@@ -4,7 +4,7 @@ import glob
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +19,13 @@ from emgdl.evaluation.plan import FORMAT_VERSION, Plan
 from emgdl.evaluation.recipes import changed_recipe
 from emgdl.execution.slurm import jobs_of, queue
 from emgdl.execution.work import RunLogs
+from emgdl.features.representations.covariance import MOST_CHANNELS_AT_ONCE
 
 Splits = dict[str, dict[str, list[str]]]
 _INCIDENTAL = re.compile(
     r"emgdl_version|code_digest|(recipe\.|sweep\.overrides\.)?(metrics|trainer\.logger|trainer$)(\..*)?|"
     r"(recipe\.)?description|from\.root|sweep\.recipes\..*\.path"
-    r"|data\.(root|tables\.(train|test)|description|credit|notes|download(\..*)?)"
+    r"|data\.(root|tables\.(train|test)|description|credit|notes|legacy|download(\..*)?)"
 )
 _IN_WORDS = {"user_code_digest": "your code has changed", "splits_digest": "your protocol gives other splits"}
 _FIRST_VERSIONS = dict.fromkeys(("preprocessing", "features", "splitting", "training"), 1)
@@ -41,6 +42,19 @@ def default_folder(plan: Plan) -> Path:
             if not differences(_brought_up_to_date(read_config(folder), plan), plan.config):
                 return folder
     return own
+
+
+def as_begun(folder: Path, plan: Plan) -> Plan:
+    """A run of the first release goes on with that release's covariance, so that all of its folds are alike."""
+    electrodes = plan.dataset.window.electrodes
+    if electrodes.legacy or (electrodes.is_ring and electrodes.channels <= MOST_CHANNELS_AT_ONCE):
+        return plan
+    with suppress(EmgdlError, *DAMAGE):
+        earlier = read_config(folder)
+        is_old = "code_digest" in earlier or earlier["data"].get("legacy")
+        if is_old and not differences(_brought_up_to_date(earlier, plan), plan.config):
+            return Plan(replace(plan.settings, data=replace(plan.settings.data, legacy=True)))
+    return plan
 
 
 def claim(folder: Path, plan: Plan) -> None:

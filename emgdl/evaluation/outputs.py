@@ -13,8 +13,6 @@ from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.plan import Plan
 from emgdl.pipeline.model import EMGModel
 
-_WINDOWS_PER_BATCH = 512
-
 
 @torch.no_grad()
 def outputs_of(plan: Plan, model: EMGModel, windows: WindowSet, from_cache: bool = True) -> np.ndarray:
@@ -57,5 +55,5 @@ def _batches(windows: WindowSet) -> Iterator[WindowSet]:
     # Batches never span recordings: rounding depends on a batch's size, and one recording must not affect another.
     edges = [0, *np.flatnonzero(np.diff(windows.recordings)) + 1, len(windows)]
     for first, last in itertools.pairwise(edges):
-        for at in range(first, last, _WINDOWS_PER_BATCH):
-            yield windows[at : min(at + _WINDOWS_PER_BATCH, last)]
+        for at in range(first, last, windows.dataset.window.batch_size):
+            yield windows[at : min(at + windows.dataset.window.batch_size, last)]

@@ -160,7 +160,13 @@ class Plan:
     @cached_property
     def config(self) -> dict[str, Any]:
         window = self.dataset.window
-        resolved = {"window_ms": window.window_ms, "step_ms": window.step_ms, "data_digest": self.dataset.digest}
+        resolved: dict[str, Any] = {
+            "window_ms": window.window_ms,
+            "step_ms": window.step_ms,
+            "data_digest": self.dataset.digest,
+        }
+        if self.dataset.conditioning:
+            resolved["conditioning"] = sorted(self.dataset.conditioning)
         if custom := [name for name in self.settings.recipe.representation.get("names", []) if name in USER_FEATURES]:
             # A user's function is known by what it gives, so that a changed one does not pass for the same run.
             alone = {"name": "features", "names": custom}

@@ -10,9 +10,11 @@ import pandas as pd
 from emgdl.core.files import atomic
 from emgdl.core.tables import for_spreadsheets
 from emgdl.core.version import __version__
+from emgdl.data.activity import class_activity
 from emgdl.data.entries import NO_SUBJECT
 from emgdl.data.splits.folds import PARTS, Fold
 from emgdl.data.splits.protocols import find_protocol
+from emgdl.evaluation.chance import near_chance
 from emgdl.evaluation.fold_run import FoldOutput
 from emgdl.evaluation.plan import FORMAT_VERSION, Plan
 from emgdl.tasks.base import Predictions
@@ -46,6 +48,7 @@ class Results(TypedDict):
     scores: dict[str, Scores]
     metrics: NotRequired[dict[str, int]]
     models_not_saved: NotRequired[str | None]
+    near_chance: str | None
     folds: list[dict[str, Any]]
 
 
@@ -69,6 +72,7 @@ def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput]
         "each fold chose its own window or channels": len(shapes) > 1,
         f"only {len(plan.folds)} of {plan.fold_count} folds": len(plan.folds) < plan.fold_count,
     }
+    scores = {level.name: _scores(plan, plans, outputs, level.name) for level in settings.levels}
     return {
         "format_version": FORMAT_VERSION,
         "versions": library_versions(),
@@ -98,6 +102,8 @@ def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput]
             "targets": [target._asdict() for target in dataset.targets],
             "rest": dataset.rest,
             "dropped": dataset.dropped,
+            "conditioning": dataset.conditioning_notes,
+            "activity": None if dataset.window.is_row or dataset.window.channels < 2 else class_activity(dataset),
         },
         "scores": scores,
         "metrics": {
@@ -108,6 +114,7 @@ def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput]
         "models_not_saved": next(
             (one.record["not_saved"] for one in outputs.values() if "not_saved" in one.record), None
         ),
+        "near_chance": near_chance(plan, scores),
         "folds": [
             {
                 "fold": index,

@@ -71,6 +71,8 @@ def merge(plan: Plan, folder: Path, command: str) -> tuple[Results, dict[int, Fo
             warn(f"At '{level}' the model was not calibrated for {some(kept)}: {scores['calibration_notes'][kept[0]]}.")
     if reason := results.get("models_not_saved"):
         warn(f"The folds' models are not saved, because {reason}. The scores and predictions are.")
+    if results["near_chance"]:
+        warn(results["near_chance"])
     write_predictions(folder / "predictions.csv", plans, outputs)
     write_json(folder / "results.json", results)
     for left_by_a_kill in [folder / "checkpoints", *(folder / "logs").rglob(".partial-*")]:

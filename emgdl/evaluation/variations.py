@@ -21,10 +21,11 @@ class Variations:
 
     def __init__(self, spec: DataSpec, recipe: Recipe, caches: FeatureCaches) -> None:
         self._spec, self._base = spec, caches.everything.dataset
-        self._kept = {_key(recipe, None): caches}
+        self._flawed = any(self._base.flaws.get(kind) for kind in ("offset", "envelope"))
+        self._kept = {_key(recipe, None, self._flawed): caches}
 
     def caches(self, recipe: Recipe, channels: list[str] | None) -> FeatureCaches:
-        key = _key(recipe, channels)
+        key = _key(recipe, channels, self._flawed)
         caches = self._kept.pop(key, None) or FeatureCaches(WindowSet.of(self._dataset(recipe, channels)))
         self._kept = dict([*self._kept.items(), (key, caches)][-_MOST_KEPT:])
         return caches
@@ -67,5 +68,9 @@ def _with_channels(dataset: Dataset, channels: list[str]) -> Dataset:
     )
 
 
-def _key(recipe: Recipe, channels: list[str] | None) -> str:
-    return json.dumps([recipe.window_ms, recipe.step_ms, recipe.preprocessing, recipe.offline, recipe.onset, channels])
+def _key(recipe: Recipe, channels: list[str] | None, flawed: bool) -> str:
+    # What is done about an offset or an envelope depends on the representation and the network.
+    parts = [recipe.representation, recipe.model["name"]] if flawed else []
+    return json.dumps(
+        [*parts, recipe.window_ms, recipe.step_ms, recipe.preprocessing, recipe.offline, recipe.onset, channels]
+    )

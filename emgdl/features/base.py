@@ -11,7 +11,8 @@ from emgdl.core.electrodes import Pose
 from emgdl.core.errors import require
 from emgdl.core.recording import WindowSpec
 from emgdl.core.registry import Registry
-from emgdl.features.ring import turn
+from emgdl.features.repair import ChannelRepair
+from emgdl.features.ring import moved
 
 REPRESENTATIONS = Registry(
     "representation",
@@ -50,12 +51,19 @@ class Representation(nn.Module):
     follows_gain = False
     """Whether `amplified` is possible: whether a louder signal's representation follows from this one's alone."""
 
+    ignores_offset = False
+    """Whether a constant that is added to a channel changes nothing."""
+
     movable = True
     """Whether `turned` and `mirrored` are right: whether each value belongs to one channel, or is laid out to move."""
 
     def __init__(self, window: WindowSpec) -> None:
         super().__init__()
         self.window = window
+        self.repair = ChannelRepair(window) if ChannelRepair.applies(window.electrodes) else None
+
+    def __call__(self, windows: Tensor) -> Tensor:
+        return super().__call__(windows if self.repair is None else self.repair(windows))
 
     def along(self, signal: Tensor) -> Tensor:
         """Every window of a signal (channels x time) that ends with one. Overlapping windows may share their work."""
@@ -71,7 +79,9 @@ class Representation(nn.Module):
         count = window.count(signal.shape[1])
         for first in range(0, count, size):
             end = (min(first + size, count) - 1) * window.step + window.length
-            yield self.along(torch.from_numpy(np.array(signal[:, first * window.step : end], np.float64, order="C")))
+            piece = torch.from_numpy(np.array(signal[:, first * window.step : end], np.float64, order="C"))
+            # Each window is repaired on its own, so they cannot share their work.
+            yield self.along(piece) if self.repair is None else Representation.along(self, piece)
 
     def output_shape(self) -> tuple[int, ...]:
         device = next(self.buffers(), torch.empty(0)).device
@@ -87,7 +97,7 @@ class Representation(nn.Module):
 
     def check_movable(self, by: str) -> None:
         require(
-            self.movable or not self.window.electrodes.turns,
+            self.movable or not self.window.electrodes.moves,
             f"'{by}' turns the ring, which these features of channel pairs cannot follow. Leave out one of the two.",
         )
 
@@ -95,9 +105,9 @@ class Representation(nn.Module):
         """As if the ring were worn the other way round, with channel 0 in its place."""
         return x[:, self.window.electrodes.mirrored()]
 
-    def turned(self, x: Tensor, shift: Tensor) -> Tensor:
-        """As if the ring were turned by `shift` electrodes (one value, or one per window)."""
-        return turn(x, shift)
+    def turned(self, x: Tensor, shift: Tensor, along: Tensor | None = None) -> Tensor:
+        """As if the array lay `shift` rows further on, and `along` columns (one value, or one per window)."""
+        return moved(x, self.window.electrodes, shift, along)
 
     def placed(self, x: Tensor, pose: Pose) -> Tensor:
         x = self.mirrored(x) if pose.mirrored else x

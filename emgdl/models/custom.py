@@ -55,7 +55,7 @@ def make_network(
     if isinstance(network, nn.Module):
         return copy.deepcopy(network)
     wanted = inspect.signature(network).parameters
-    geometry = {"electrodes": electrodes, "ring": electrodes.turns}
+    geometry = {"electrodes": electrodes, "ring": electrodes.is_ring}
     return network(input_shape, classes, **{key: geometry[key] for key in geometry if key in wanted} | dict(options))
 
 

@@ -36,11 +36,18 @@ def model_card(model: EMGModel, name: str = "MODEL") -> str:
 
 def _properties(model: EMGModel) -> dict[str, Any]:
     window, data = model.window, model.origin.data
-    units = "in the units of the training data"
+    units = (
+        f"in {model.origin.unit}, as the training data was"
+        if model.origin.unit
+        else "in the units of the training data"
+    )
     if "amplitudes" in data:
         units += ", whose windows had an RMS of {:.3g} to {:.3g}".format(*data["amplitudes"])
     signal = {
         "Input": f"{window.electrodes} at {model.rate:g} Hz, {units}",
+        "Conditioning": ", ".join(
+            ["it takes an envelope"] * data.get("envelope", False) + list(model.origin.conditioning)
+        ),
         "Windows": f"{window.window_ms:g} ms, every {window.step_ms:g} ms",
     }
     unit = "rows" if window.is_row else "recordings"

@@ -13,7 +13,11 @@ from emgdl.pipeline.model import EMGModel
 # A device's nominal and true rates often differ by this much, and features hardly notice.
 _SAME_RATE = 0.02
 _FAR = 5.0
+_FAR_THROUGHOUT = 25.0
 _WINDOWS = 2000
+_VALUES_AT_ONCE = 1 << 22
+# Between volts and their parts, and between a converter's counts and shares of its range.
+_USUAL_FACTORS = np.array([128, 1e3, 32768, 1e6, 1e9])
 _DIGITS = 10
 
 
@@ -29,10 +33,10 @@ def resampling(model: EMGModel, rate: float, name: str) -> ComponentConfig:
 
 def amplitudes(signal: np.ndarray, starts: np.ndarray, window: WindowSpec) -> list[float]:
     """The RMS of a quiet window and of a strong one, about the channels' means: the 5th and 95th percentiles."""
-    windows = cut_windows(
-        signal, starts[:: len(starts) // _WINDOWS + 1] + window.context, window.length - window.context
-    )
-    return np.percentile(np.sqrt(windows.var(-1, dtype=np.float64).mean(-1)), [5, 95]).tolist()
+    starts, length = starts[:: len(starts) // _WINDOWS + 1] + window.context, window.length - window.context
+    parts = np.array_split(starts, 1 + len(starts) * length * window.channels // _VALUES_AT_ONCE)
+    powers = [cut_windows(signal, part, length).var(-1, dtype=np.float64).mean(-1) for part in parts if len(part)]
+    return np.percentile(np.sqrt(np.concatenate(powers)), [5, 95]).tolist()
 
 
 def check_amplitude(model: EMGModel, prepared: np.ndarray, starts: np.ndarray, name: str) -> None:
@@ -40,11 +44,26 @@ def check_amplitude(model: EMGModel, prepared: np.ndarray, starts: np.ndarray, n
     if "amplitudes" not in model.origin.data or not len(starts):
         return
     (quiet, strong), (low, high) = amplitudes(prepared, starts, model.window), model.origin.data["amplitudes"]
-    if _FAR * strong < low or quiet > _FAR * high:
+    if not (strong > 0 and high > 0):
+        return
+    ratios = np.log([high / strong, *([low / quiet] if low > 0 and quiet > 0 else [])])
+    if (
+        _FAR * strong < low
+        or quiet > _FAR * high
+        or (np.abs(ratios).min() > np.log(_FAR_THROUGHOUT) and np.ptp(np.sign(ratios)) == 0)
+    ):
         warn(
             f"{name} has an amplitude of {quiet:.2g} to {strong:.2g} (RMS), far from the training data's {low:.2g} to "
-            f"{high:.2g}. If it is in other units, such as volts for counts, convert it, or the results will be wrong."
+            f"{high:.2g}. If it is in other units, such as volts for counts, the results will be wrong. "
+            f"To convert it, try --scale {_usual_factor(ratios.mean()):g}."
         )
+
+
+def _usual_factor(log_ratio: float) -> float:
+    """The nearest usual one, if it is near enough: how hard a person tries moves the amplitude too."""
+    usual = np.concatenate([_USUAL_FACTORS, 1 / _USUAL_FACTORS])
+    misses = np.abs(np.log(usual) - log_ratio)
+    return float(usual[misses.argmin()]) if misses.min() < np.log(_FAR) else float(f"{np.exp(log_ratio):.2g}")
 
 
 def remember(model: EMGModel, digests: Iterable[str]) -> None:

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from emgdl.core.electrodes import Pose
-from emgdl.core.errors import EmgdlError, require
+from emgdl.core.errors import EmgdlError, require, warn
 from emgdl.core.names import Names
 from emgdl.core.recipe import Recipe
 from emgdl.core.recording import Target, WindowSpec, numbered_channels
@@ -30,6 +30,8 @@ from emgdl.tasks.base import Task
 from emgdl.tasks.choice import task_of
 
 _SAMPLES_PER_BATCH = 1 << 19
+# As a share of the training data's strong windows, so that a device's small bias at rest is no offset.
+_LEAST_OFFSET = 0.25
 
 
 @dataclass
@@ -37,6 +39,8 @@ class Origin:
     """Where a model comes from. `reader` opens files in the layout of its training data.
 
     `notes`, `scores` and `license` are for the card: sentences of caution, what runs have measured, and an identifier.
+    `conditioning` has the steps that its training data needed before the recipe's own, and `unit` is that data's.
+    One that `watches_offset` was trained on signals without one, and removes any that it meets.
     """
 
     data: dict[str, Any] = field(default_factory=dict)
@@ -47,6 +51,9 @@ class Origin:
     notes: list[str] = field(default_factory=list)
     scores: list[dict[str, Any]] = field(default_factory=list)
     license: str | None = None
+    conditioning: dict[str, Any] = field(default_factory=dict)
+    watches_offset: bool = False
+    unit: str | None = None
 
 
 class EMGModel(StoredNames):
@@ -69,7 +76,7 @@ class EMGModel(StoredNames):
     ) -> None:
         super().__init__()
         self.recipe, self.window, self.origin = recipe, window, origin
-        self.preprocessing = Preprocessing(recipe.preprocessing, rate, recipe.offline)
+        self.preprocessing = Preprocessing(origin.conditioning | recipe.preprocessing, rate, recipe.offline)
         self.task = classes if isinstance(classes, Task) else task_of(classes, [])
         outputs = len(self.task.trained_names)
         self.representation: Representation = REPRESENTATIONS.build(recipe.representation, window)
@@ -228,7 +235,22 @@ class EMGModel(StoredNames):
             f"{name} has {signal.shape[1]} samples, fewer than one window of {self.window.window_ms:g} ms. "
             "Use a longer recording.",
         )
-        return self.preprocessing(signal).astype(np.float32, copy=False)
+        return self.preprocessing_for(signal, name)(signal).astype(np.float32, copy=False)
+
+    @property
+    def opening_samples(self) -> int:
+        """How many of a signal's first samples `preprocessing_for` goes by: fewer than the first decision needs."""
+        return int(0.9 * self.window.window_ms * self.rate / 1000) if self.origin.watches_offset else 0
+
+    def preprocessing_for(self, signal: np.ndarray, name: str) -> Preprocessing:
+        """`preprocessing`, after a baseline if the signal opens on an offset that the model never met in training."""
+        if self.opening_samples < 4 or signal.shape[1] < self.opening_samples:
+            return self.preprocessing
+        opening, strong = signal[:, : self.opening_samples], self.origin.data["amplitudes"][1]
+        if np.mean(np.abs(opening.mean(1)) > np.maximum(opening.std(1), _LEAST_OFFSET * strong)) <= 0.5:
+            return self.preprocessing
+        warn(f"{name} has an offset, which the training data had not. Each channel's running mean is subtracted.")
+        return Preprocessing({"baseline": {}} | self.recipe.preprocessing, self.rate, self.recipe.offline)
 
     def starts_in(self, prepared: np.ndarray) -> np.ndarray:
         """The first samples of the windows to classify; none of them holds NaN."""

@@ -14,6 +14,7 @@ from emgdl.core.recording import Target
 from emgdl.data.splits.protocols import find_protocol
 from emgdl.evaluation.results import Results
 from emgdl.report import plots, signals, text
+from emgdl.report.activity import activity_plot
 from emgdl.report.diagnosis import roc_curves
 
 
@@ -40,6 +41,7 @@ def write_report(results: Results, path: Path) -> None:
             class_errors=text.class_errors,
             plots=plots,
             roc_curves=roc_curves,
+            activity_plot=activity_plot,
             signals=signals,
             targets=targets,
             predictions=_predictions(path.with_name("predictions.csv")) if targets else None,

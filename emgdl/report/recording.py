@@ -11,8 +11,10 @@ from scipy.signal import spectrogram, welch
 from emgdl.core.electrodes import Electrodes
 from emgdl.core.errors import require
 from emgdl.core.recording import Recording, WindowSpec
+from emgdl.data.activity import Activity
 from emgdl.dsp.onsets import Detector
 from emgdl.features.representations.cwt import CWT
+from emgdl.report.activity import activity_height, draw_activity
 from emgdl.report.figures import save_figure
 from emgdl.report.plots import literal
 
@@ -22,20 +24,24 @@ _SCALOGRAM_SECONDS = 4.0
 _RANGE_DB = 50
 
 
-def save_overview(recording: Recording, title: str, path: Path) -> None:
+def save_overview(recording: Recording, title: str, path: Path, activity: Activity | None = None) -> None:
     require(
         recording.samples >= 32, f"{title} has {recording.samples} samples, too few to plot. Use a longer recording."
     )
-    save_figure(overview(recording, title), path)
+    save_figure(overview(recording, title, activity), path)
 
 
-def overview(recording: Recording, title: str) -> Figure:
+def overview(recording: Recording, title: str, activity: Activity | None = None) -> Figure:
     rate, x = recording.rate, np.ma.masked_invalid(recording.signal)
     x = (x - x.mean(1, keepdims=True)).filled(0)
     shown = np.sort(np.argsort(-x.std(1))[:MOST_CHANNELS])
     names, strongest = [literal(name) for name in recording.channel_names], int(x.std(1).argmax())
-    figure = Figure(figsize=(12, 7 + 0.15 * len(shown)), layout="constrained")
-    panels = figure.subplot_mosaic("aaa;bcd", height_ratios=[1 + 0.08 * len(shown), 1])
+    heights = [7 + 0.15 * len(shown), *([] if activity is None else [activity_height(activity)])]
+    figure = Figure(figsize=(12, sum(heights)), layout="constrained")
+    parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+    if activity is not None:
+        draw_activity(parts[1], activity)
+    panels = parts[0].subplot_mosaic("aaa;bcd", height_ratios=[1 + 0.08 * len(shown), 1])
     _signal(panels["a"], x[shown], [names[at] for at in shown], rate)
     for start, _ in recording.segments()[1:]:
         panels["a"].axvline(start / rate, color="#0072B2", linewidth=0.6, linestyle=":")

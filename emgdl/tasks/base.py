@@ -180,6 +180,10 @@ class Task(nn.Module):
         """One level's part of `results.json`."""
         raise NotImplementedError
 
+    def near_chance(self, scores: Scores, outputs: int) -> str | None:
+        """The score beside that of guessing, in words, if it is hardly better."""
+        return None
+
     def validation_scores(self, predictions: Predictions) -> Scores:
         """What a sweep chooses by."""
         return self.scores([predictions])

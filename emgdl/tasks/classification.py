@@ -99,6 +99,12 @@ class Classification(Task):
     def scores(self, folds: Sequence[Predictions]) -> Scores:
         return classification_scores(folds)
 
+    def near_chance(self, scores: Scores, outputs: int) -> str | None:
+        chance, score = 1 / outputs, scores["balanced_accuracy"]
+        if score > chance + min(0.1, 0.75 * chance):
+            return None
+        return f"a balanced accuracy of {100 * score:.1f} %, where guessing gives {100 * chance:.1f}"
+
     def validation_scores(self, predictions: Predictions) -> Scores:
         return classification_scores([predictions])
 

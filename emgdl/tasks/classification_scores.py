@@ -13,7 +13,6 @@ from emgdl.tasks.metrics import Scored, Scores, mean_over_subjects, spread_and_i
 
 SNRS_DB = (20, 10, 5, 0)
 _NOISY_WINDOWS = 800
-_WINDOWS_PER_BATCH = 512
 
 
 def classification_scores(folds: Sequence[Predictions]) -> Scores:
@@ -65,7 +64,7 @@ def under_noise(predict: Predictor, models: int, test: WindowSet, seed: int) -> 
         windows = torch.from_numpy(sample.cut())
         noise = windows.var(-1).mean(0).sqrt()[:, None] * torch.randn(windows.shape, generator=generator)
         for snr_db in SNRS_DB:
-            noisy = (windows + 10 ** (-snr_db / 20) * noise).split(_WINDOWS_PER_BATCH)
+            noisy = (windows + 10 ** (-snr_db / 20) * noise).split(test.dataset.window.batch_size)
             for found, accuracy in zip(
                 accuracies, (predict(subject, noisy).argmax(-1) == sample.labels).mean(1), strict=True
             ):

@@ -106,6 +106,10 @@ class Regression(Task):
     def scores(self, folds: Sequence[Predictions]) -> Scores:
         return regression_scores(folds)
 
+    def near_chance(self, scores: Scores, outputs: int) -> str | None:
+        shares = [one["rmse"] / (one["training_mean"]["rmse"] or np.inf) for one in scores["targets"].values()]
+        return f"{100 * min(shares):.0f} % of the training mean's error" if min(shares) > 0.95 else None
+
     def scored_columns(self, predictions: Predictions) -> Columns:
         true = zip(target_columns("label", self.names), predictions.windows.truth.T, strict=True)
         return dict(true) | self.columns(predictions.outputs)

@@ -1,6 +1,6 @@
 """From a recipe and training windows to a fitted model."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -11,7 +11,9 @@ from emgdl.core.errors import require, some, warn
 from emgdl.core.recipe import Recipe
 from emgdl.core.registry import Registry
 from emgdl.core.seeds import seeded_numpy
+from emgdl.data.conditioning import ignores_offset, steps_for
 from emgdl.data.dataset import Dataset
+from emgdl.data.entries import Entry
 from emgdl.data.feature_cache import FeatureCaches
 from emgdl.data.splits.folds import Fold
 from emgdl.data.windowset import WindowSet
@@ -46,10 +48,16 @@ def seeded(seed: int) -> Iterator[None]:
         yield
 
 
-def new_model(recipe: Recipe, dataset: Dataset, seed: int) -> EMGModel:
+def new_model(recipe: Recipe, dataset: Dataset, seed: int, train: Sequence[Entry] = ()) -> EMGModel:
     """An untrained model, once it is clear that the recipe's parts go together."""
     reader = {key: value for key, value in dataset.spec.reader.items() if key != "label_column"}
-    origin, task = Origin({}, dataset.channel_names, reader, seed, notes=dataset.notes), task_for(dataset)
+    origin = Origin({}, dataset.channel_names, reader, seed, notes=dataset.notes, unit=dataset.unit)
+    origin.conditioning = steps_for(dataset, train)
+    if train and not (origin.conditioning or dataset.window.is_row or dataset.spec.offset is False):
+        flawed = [dataset.flaws.get(kind, {}) for kind in ("offset", "envelope")]
+        plain = not any(entry.name in found for entry in train for found in flawed)
+        origin.watches_offset = plain and not ignores_offset(dataset, recipe.preprocessing, recipe.representation)
+    task = task_for(dataset)
     with seeded(seed):
         recipe, network = users_network(task.recipe_for(recipe), len({entry.subject for entry in dataset.entries}))
         model = EMGModel(recipe, dataset.source_rate, dataset.window, task, origin, network)
@@ -98,7 +106,7 @@ def fit_model(
     train = fold.windows(everything, *parts)
     validation = everything[:0] if "validation" in parts else fold.windows(everything, "validation")
     recipe = replace(recipe, representation=caches.fitted(recipe.representation, train))
-    model, cache = new_model(recipe, everything.dataset, seed), caches[recipe.representation]
+    model, cache = new_model(recipe, everything.dataset, seed, fold.train), caches[recipe.representation]
     model.origin.data = _described(train)
     model.inputs.fit(cache.sampler(train))
     model.task.fit(train.truth)
@@ -128,6 +136,7 @@ def _described(train: WindowSet) -> dict[str, Any]:
         "name": dataset.spec.name,
         "credit": dataset.spec.credit,
         "simulated": dataset.simulated,
+        "envelope": bool(dataset.flaws.get("envelope")),
         "label_per_subject": dataset.label_per_subject,
         "subjects": int(train.groups("subject").max() + 1),
         "recordings": len(set(train.recordings)),

@@ -7,6 +7,7 @@ import torch
 from emgdl.core.errors import EmgdlError, require, some, warn
 from emgdl.core.recipe import Recipe
 from emgdl.core.recording import WindowSpec, channel_order
+from emgdl.core.units import conversion
 from emgdl.data.dataset import Dataset
 from emgdl.data.feature_tables import load_tables
 from emgdl.data.prepare import at_onsets, audited, preprocessed
@@ -41,10 +42,15 @@ def dataset_like(model: EMGModel, spec: DataSpec, recipe: Recipe) -> Dataset:
     if order is not None:
         dataset = replace(dataset, signal=dataset.signal[order], prepared_by=["channels", order])
         dataset = replace(dataset, channel_names=model.origin.channel_names)
+    if (factor := conversion(dataset.unit, model.origin.unit)) != 1:
+        warn(f"{name} is in {dataset.unit}, and is converted to the model's {model.origin.unit}.")
+        dataset = replace(dataset, signal=dataset.signal * factor, prepared_by=[dataset.prepared_by, factor])
     dataset = preprocessed(dataset, resampling(model, dataset.source_rate, name), recipe.offline)
     dataset = replace(
         dataset,
         source_rate=model.rate,
+        unit=model.origin.unit or dataset.unit,
+        conditioning=_conditioning(model, dataset, name),
         window=WindowSpec.from_ms(model.rate, window.electrodes, *dataset.window_ms),
     )
     dataset = at_onsets(preprocessed(dataset, recipe.preprocessing, recipe.offline), recipe.onset)
@@ -52,6 +58,18 @@ def dataset_like(model: EMGModel, spec: DataSpec, recipe: Recipe) -> Dataset:
     signal = dataset.signal[:, first : first + _AMPLITUDE_SAMPLES]
     check_amplitude(model, signal, model.sound(signal, window_starts(signal.shape[1], window)), name)
     return dataset
+
+
+def _conditioning(model: EMGModel, dataset: Dataset, name: str) -> dict[str, frozenset[str]]:
+    """The model's own, and a baseline for the recordings with an offset that it is not used to."""
+    everything, offset = frozenset(entry.name for entry in dataset.entries), dataset.flaws.get("offset")
+    if model.origin.data.get("envelope", False) != bool(dataset.flaws.get("envelope")):
+        kinds = ["an envelope", "raw EMG"][:: 1 if dataset.flaws.get("envelope") else -1]
+        warn(f"{name} looks like {kinds[0]}, but the model takes {kinds[1]}. Use a model of the same kind of signal.")
+    if offset and model.origin.watches_offset:
+        warn(f"{name} has an offset, which the training data had not. Each channel's running mean is subtracted.")
+        return {"baseline": frozenset(offset)}
+    return dict.fromkeys(model.origin.conditioning, everything)
 
 
 def _check_targets(model: EMGModel, dataset: Dataset) -> None:

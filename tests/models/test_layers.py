@@ -43,7 +43,7 @@ def test_convolutions_follow_a_turn_only_around_a_ring(shape, ring):
 
 
 def test_the_tcn_sees_every_earlier_frame_and_no_later_one():
-    network = TCN((2, 3, 13), 3, False).eval()
+    network = TCN((2, 3, 13), 3, Electrodes(2)).eval()
 
     def reach(frame):
         x = inputs = torch.randn(1, 64, 13, requires_grad=True)

@@ -31,4 +31,4 @@ class AtlasAdapter(Atlas, PopulationAdapter):
     def on_outputs(self, model: Any, outputs: Tensor, features: Tensor) -> Tensor:
         if not self.vote:
             return outputs
-        return self.joined_with(outputs, self.descriptor.placed(self.bounded(features), model.pose))
+        return self.joined_with(outputs, self.space.placed(self.bounded(features), model.pose))

@@ -9,10 +9,10 @@ from typing import Any, ClassVar, NamedTuple
 import torch
 from torch import Tensor
 
+from emgdl.adaptation.atlas.space import space_of
 from emgdl.core.options import NonNegativeFloat, UnitInterval
 from emgdl.core.stored_names import StoredNames
 from emgdl.features.representations.covariance import SpectralCovariance
-from emgdl.features.ring import turning_matrices
 
 # Features are far from independent given the class, so their joint likelihood is much too sure of itself.
 _TEMPERATURE = 6.0
@@ -77,9 +77,10 @@ class Atlas(StoredNames):
     ) -> None:
         super().__init__()
         self.descriptor, self.vote, self.any_pose = descriptor, vote, any_pose
-        self.shape, self.electrodes = descriptor.output_shape(), descriptor.window.electrodes
+        self.space = space_of(descriptor)
+        self.shape, self.electrodes = self.space.shape, self.space.electrodes
         self._kept: _Expectation | None = None
-        self.poses = self.electrodes.poses(0.5)
+        self.poses = self.space.poses(0.5)
         size = self.shape[0] * self.shape[1]
         population: dict[str, tuple[int, ...]]
         wearer: dict[str, tuple[int, ...]]
@@ -92,7 +93,7 @@ class Atlas(StoredNames):
         for name, shape in (population | wearer).items():
             self.register_buffer(name, torch.zeros(shape))
         shifts, mirrors = torch.tensor(self.poses).T
-        self.register_buffer("pose_turns", turning_matrices(self.shape[0], shifts), persistent=False)
+        self.register_buffer("pose_turns", self.space.turning_matrices(shifts), persistent=False)
         self.register_buffer("pose_mirrors", mirrors.long(), persistent=False)
 
     def expect(self, centres: Tensor, covariance: Tensor) -> None:
@@ -118,8 +119,9 @@ class Atlas(StoredNames):
         self.expected_poses.zero_()[0] = 1
         self._kept = None
 
-    def bounded(self, x: Tensor) -> Tensor:
-        return x.clamp(*self.bounds)
+    def bounded(self, described: Tensor) -> Tensor:
+        """From the descriptor's values to points in the atlas's space."""
+        return self.space(described).clamp(*self.bounds)
 
     def _apply(self, *arguments: Any, **options: Any) -> Any:
         self._kept = None
@@ -160,7 +162,7 @@ class Atlas(StoredNames):
 
     def forward(self, x: Tensor) -> Tensor:
         mirrors, turns, middle, quadratic, linear, constant, priors = self._kept_expectation()
-        sides = torch.stack([x, self.descriptor.mirrored(x)]).index_select(0, mirrors)
+        sides = torch.stack([x, self.space.mirrored(x)]).index_select(0, mirrors)
         points = ((turns @ sides).flatten(2) - middle) @ self.whitening
         distances = (points.square() @ quadratic)[..., None] + (points @ linear).unflatten(2, constant.shape) + constant
         # Student's t: a window that is far from every class gives a weak verdict, not an extreme one.
@@ -173,7 +175,7 @@ class Atlas(StoredNames):
 
     def gain_covariance(self, channel: float, overall: float) -> Tensor:
         """What log-normal gains with these spreads, per channel and shared, add to a covariance."""
-        response = self.descriptor.gain_response.cpu().double()
+        response = self.space.gain_response.cpu().double()
         gains = channel**2 * torch.eye(self.shape[0], dtype=torch.float64) + overall**2
         return torch.kron(gains, torch.outer(response, response))
 

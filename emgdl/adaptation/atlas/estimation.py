@@ -22,9 +22,10 @@ def fit_atlas(atlas: Atlas, cache: FeatureCache, windows: WindowSet, parent: Atl
     """A `parent`, which knows other wearers, says how wearers differ where these few cannot."""
     seconds = len(windows) * min(windows.dataset.window.step_ms, windows.dataset.window.window_ms) / 1000
     windows = windows.thinned(_WINDOWS_IN_ALL)
-    x, labels = cache[windows.rows], torch.from_numpy(windows.labels)
+    x = torch.cat([atlas.space(batch) for batch in cache.batches(windows.rows)])
+    labels = torch.from_numpy(windows.labels)
     _fit_bounds(atlas, x)
-    x = atlas.bounded(x)
+    x = x.clamp(*atlas.bounds)
     sessions = torch.from_numpy(windows.groups("subject", "session"))
     classes, count = len(atlas.means), int(sessions.max()) + 1
     # Each person has the same say, however many sessions they gave.
@@ -34,8 +35,8 @@ def fit_atlas(atlas: Atlas, cache: FeatureCache, windows: WindowSet, parent: Atl
     means, present = _class_means(x, sessions * classes + labels, count, classes)
     poses = _align(atlas, means, present)
     for session, pose in enumerate(poses):
-        x[sessions == session] = atlas.descriptor.placed(x[sessions == session], pose)
-        means[session] = atlas.descriptor.placed(means[session], pose)
+        x[sessions == session] = atlas.space.placed(x[sessions == session], pose)
+        means[session] = atlas.space.placed(means[session], pose)
     residuals = (x - means[sessions, labels]).flatten(1)
     within_class = _steadied_within_class(atlas, (residuals.T @ residuals).double() / len(x), seconds)
     usual, interaction, between_subject = _variance_components(means.flatten(2).double(), present, weights)
@@ -61,14 +62,14 @@ def fit_atlas(atlas: Atlas, cache: FeatureCache, windows: WindowSet, parent: Atl
         (atlas.between_subject_covariance, between_subject),
     ):
         buffer.copy_(value)
-    atlas.pose_shares.copy_(_pose_shares(atlas, poses, weights, atlas.electrodes.placement_spread(windows.donnings)))
+    atlas.pose_shares.copy_(_pose_shares(atlas, poses, weights, windows.donnings))
     atlas.expect_anyone()
 
 
 def _fit_bounds(atlas: Atlas, x: Tensor) -> None:
     """Limits well outside the training values, so that one dead channel cannot outvote the others."""
     values = x[:: max(1, len(x) // 4000)].numpy()
-    low, high = np.quantile(values, [0.002, 0.998], axis=(0, 1) if atlas.electrodes.turns else 0)
+    low, high = np.quantile(values, [0.002, 0.998], axis=(0, 1) if atlas.electrodes.moves else 0)
     margin = high - low + 1
     atlas.bounds[0], atlas.bounds[1] = torch.from_numpy(low - margin), torch.from_numpy(high + margin)
 
@@ -87,8 +88,8 @@ def _align(atlas: Atlas, means: Tensor, present: Tensor) -> list[Pose]:
         return [Pose()] * len(means)
     mask = present[..., None, None]
     contrasts = mask * (means - means.sum(1, keepdim=True) / mask.sum(1, keepdim=True))
-    poses = atlas.electrodes.poses(0.25)
-    placed = torch.stack([atlas.descriptor.placed(contrasts.flatten(0, 1), pose) for pose in poses])
+    poses = atlas.space.poses(0.25)
+    placed = torch.stack([atlas.space.placed(contrasts.flatten(0, 1), pose) for pose in poses])
     candidates = torch.nn.functional.normalize(placed.reshape(len(poses), len(means), -1), dim=-1)
     chosen = [0] * len(means)
     for _ in range(5):
@@ -131,16 +132,19 @@ def _assumed(atlas: Atlas, usual: Tensor, within_class: Tensor) -> tuple[Tensor,
     gains = atlas.gain_covariance(*_ASSUMED_GAINS)
     interaction = _ASSUMED_SHARE_OF_WITHIN_CLASS * within_class + gains / 4
     if len(atlas.poses) > 1:
-        means = usual.unflatten(1, atlas.shape)
-        ahead, behind = (atlas.descriptor.placed(means, Pose(side * _ASSUMED_SLIP)) for side in (1, -1))
+        means, slip = usual.unflatten(1, atlas.shape), _ASSUMED_SLIP * atlas.space.rows_per_pool
+        ahead, behind = (atlas.space.placed(means, Pose(side * slip)) for side in (1, -1))
         slips = (ahead - behind).flatten(1) / 2
         interaction += slips.T @ slips / len(slips)
     return interaction, _ASSUMED_SHARE_OF_WITHIN_CLASS * within_class + gains
 
 
-def _pose_shares(atlas: Atlas, seen: list[Pose], weights: Tensor, spread: float) -> Tensor:
+def _pose_shares(atlas: Atlas, seen: list[Pose], weights: Tensor, donnings: float) -> Tensor:
     """A smoothed histogram of the poses that were seen, in which none is impossible."""
-    channels, grid, known = atlas.shape[0], torch.tensor(atlas.poses).double(), torch.tensor(seen).double()
-    distances = (grid[:, None, 0] - known[:, 0] + channels / 2) % channels - channels / 2
+    grid, known = torch.tensor(atlas.poses).double(), torch.tensor(seen).double()
+    electrodes, distances = atlas.descriptor.window.electrodes, grid[:, None, 0] - known[:, 0]
+    if rows := electrodes.around:
+        distances = (distances + rows / 2) % rows - rows / 2
+    spread = electrodes.placement_spread(donnings)
     kernel = torch.exp(-((distances / spread) ** 2) / 2) * (grid[:, None, 1] == known[:, 1])
     return (1 - atlas.any_pose) * (kernel / kernel.sum(0)) @ weights + atlas.any_pose / len(grid)

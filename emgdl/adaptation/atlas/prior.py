@@ -94,7 +94,7 @@ class Prior:
         return axes * np.sqrt(ratios.clip(0) / (1 + ratios))
 
     def _points(self, groups: Tensor, pose: Pose) -> np.ndarray:
-        return self.atlas.descriptor.placed(groups, pose).flatten(1).cpu().numpy() @ self._axes
+        return self.atlas.space.placed(groups, pose).flatten(1).cpu().numpy() @ self._axes
 
 
 def group_means(x: Tensor, groups: np.ndarray) -> Tensor:

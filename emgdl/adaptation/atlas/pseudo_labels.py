@@ -51,8 +51,8 @@ def pseudo_label(prior: Prior, described: Tensor, seconds: float) -> PseudoLabel
 def _thin_rest(prior: Prior, described: Tensor, seconds: float) -> tuple[np.ndarray, np.ndarray]:
     """A sample of the windows with about one class's share of quiet ones, and which of the sample are quiet."""
     atlas = prior.atlas
-    levels = atlas.descriptor.level(described).mean(1).cpu().numpy()
-    usual = atlas.descriptor.level(atlas.means.unflatten(1, atlas.shape)).mean(1).cpu().numpy()
+    levels = atlas.space.level(described).mean(1).cpu().numpy()
+    usual = atlas.space.level(atlas.means.unflatten(1, atlas.shape)).mean(1).cpu().numpy()
     quietest, next_quietest = np.sort(usual[prior.classes])[:2]
     gap, floor = next_quietest - quietest, np.quantile(levels, 0.05)
     # If even the quietest windows are as loud as a gesture, there is no rest to thin.

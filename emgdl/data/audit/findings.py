@@ -8,8 +8,10 @@ import numpy as np
 
 from emgdl.core.errors import some
 from emgdl.core.names import natural_order
+from emgdl.data.audit.condition import Condition
 from emgdl.data.audit.quality import channel_flaws
 from emgdl.data.entries import Entry
+from emgdl.data.sources.spec import DataSpec
 
 Flaws = dict[str, dict[str, list[str]]]
 """Kind of flaw -> recording -> channels."""
@@ -19,6 +21,10 @@ FLAW_WORDS = {
     "flat": "no signal on",
     "clipped": "clipping on",
     "mains": "mostly mains hum on",
+    "noisy": "far more noise than the neighbours on",
+    "offset": "an offset on",
+    "drift": "an offset that drifts on",
+    "envelope": "an envelope in place of raw EMG on",
 }
 
 
@@ -26,6 +32,26 @@ def add_flaws(flaws: Flaws, name: str, signal: np.ndarray, rate: float, channels
     for kind, found in channel_flaws(signal, rate).items():
         if found.any():
             flaws.setdefault(kind, {})[name] = [channels[at] for at in np.flatnonzero(found).tolist()]
+
+
+def condition_flaws(sessions: list[tuple[list[Entry], Condition]], channels: list[str], spec: DataSpec) -> Flaws:
+    """A study is of envelopes as a whole or not at all. What its description says goes before what is found."""
+    names, flaws = np.array(channels), Flaws(noisy={}, offset={}, drift={}, envelope={})
+    envelope = (
+        np.mean([found.envelope.any() for _, found in sessions]) > 0.5 if spec.envelope is None else spec.envelope
+    )
+    # All offsets of a study are removed alike, or its sessions would differ by that.
+    drifts = 2 * sum(found.drift.any() for _, found in sessions) > sum(found.offset.any() for _, found in sessions)
+    for entries, found in sessions:
+        offset = names[found.offset & (not envelope)].tolist() if spec.offset is None else channels * spec.offset
+        for kind, flawed in (
+            ("noisy", names[found.noisy].tolist()),
+            ("offset", offset),
+            ("drift", offset * bool(drifts)),
+            ("envelope", channels * bool(envelope)),
+        ):
+            flaws[kind] |= {entry.name: flawed for entry in entries if flawed}
+    return flaws
 
 
 def note_messages(notes: dict[str, list[str]]) -> list[str]:
@@ -45,7 +71,7 @@ def flaw_messages(flaws: Flaws, entries: Sequence[Entry]) -> list[str]:
     messages = []
     for kind, words in FLAW_WORDS.items():
         found = {entry.name: flaws[kind][entry.name] for entry in entries if entry.name in flaws.get(kind, {})}
-        if found:
+        if found and not (kind == "offset" and flaws.get("drift")):
             channels = Counter(channel for flawed in found.values() for channel in flawed)
             commonest = some((channel for channel, _ in channels.most_common()), 4)
             verb = "has" if len(found) == 1 else "have"

@@ -10,6 +10,7 @@ from emgdl.core.errors import EmgdlError, some
 from emgdl.core.names import natural_order
 from emgdl.core.recording import numbered_channels
 from emgdl.data.audit import findings
+from emgdl.data.audit.condition import session_conditions
 from emgdl.data.audit.copies import Fingerprint, find_copies, fingerprint
 from emgdl.data.dataset import in_channel_order
 from emgdl.data.entries import Entry, choose_entries, entry_of
@@ -64,6 +65,7 @@ def audit(spec: DataSpec) -> Audit:
         if not entries:
             raise EmgdlError(f"--ignore-labels leaves nothing of '{spec.name}'. Name fewer labels.")
         copies = find_copies([entry for entry in entries if not entry.fault], survey.fingerprints, survey.signal_of)
+        survey.flaws |= survey.conditions(spec, entries)
     names = [entry.name for entry in entries]
     rates, counts = _by_rate(names, survey.rates), _grouped(names, {n: len(survey.channels[n]) for n in names})
     seconds = {entry.name: entry.samples / survey.rates[entry.name] for entry in entries}
@@ -122,6 +124,15 @@ class _Survey:
         self.targets = self.targets or [target.name for target in recording.targets]
         self.rates[name], self.channels[name], self.fingerprints[name] = recording.rate, names, fingerprint(signal)
         findings.add_flaws(self.flaws, name, signal, recording.rate, names)
+
+    def conditions(self, spec: DataSpec, entries: list[Entry]) -> findings.Flaws:
+        """Of the recordings that have the commonest number of channels."""
+        counts = _grouped([e.name for e in entries], {name: len(names) for name, names in self.channels.items()})
+        first, *_ = alike = next(iter(counts.values()))
+        names, kept = self.channels[first], set(alike)
+        sound = [entry for entry in entries if entry.name in kept]
+        sessions = session_conditions(sound, self.signal_of, self.rates[first], spec.electrodes(names))
+        return findings.condition_flaws(sessions, names, spec)
 
     def signal_of(self, entry: Entry) -> np.ndarray:
         self._spool.seek(entry.start)

@@ -71,8 +71,11 @@ class Labeller:
         if not isinstance(whole.target, np.ndarray):
             require(not required, self._no_labels(name))
             return replace(whole, target=UNLABELLED)
+        for glob, codes in self._spec.label_codes.items():
+            if fnmatchcase(name, glob):
+                whole = replace(whole, target=_decoded(codes, np.asarray(whole.target)))
         first = next((first for glob, first in self._spec.first_labels.items() if fnmatchcase(name, glob)), None)
-        return whole if first is None else replace(whole, target=_counted_from(first, whole.target))
+        return whole if first is None else replace(whole, target=_counted_from(first, np.asarray(whole.target)))
 
     def _from_table(self, table: Path, name: str, fields: dict[str, str], whole: Recording) -> Recording:
         intervals = self._read_intervals(table)
@@ -130,6 +133,17 @@ def _clock_for(events: list[Event], times: np.ndarray) -> np.ndarray:
         return int(np.sum((edges >= clock[0] - slack) & (edges <= clock[-1] + slack)))
 
     return times if inside(times) > inside(elapsed) else elapsed
+
+
+def _decoded(codes: list[int], labels: np.ndarray) -> np.ndarray:
+    """Each code's place in the list, from 1; unless the labels could be such places already, or are no codes."""
+    at, names = pd.factorize(labels)
+    places = {str(code): str(place) for place, code in enumerate(codes, 1)}
+    found = set(names) - {"", "0"}
+    in_order = found == set(list(places)[: len(found)])
+    if not found <= places.keys() or (found <= set(places.values()) and not in_order):
+        return labels
+    return np.array([places.get(name, name) for name in names], dtype=object)[at]
 
 
 def _counted_from(first: int, labels: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from emgdl.core.digests import file_digest
 from emgdl.core.errors import EmgdlError, require, some, unknown, warn
 from emgdl.core.progress import track
 from emgdl.core.recording import Recording
+from emgdl.core.units import conversion, is_voltage
 from emgdl.data.sources.download import Download, fetch
 from emgdl.data.sources.labelling import Labeller, Run, labelled_runs, notes_on
 from emgdl.data.sources.pattern import Pattern, is_table_of_intervals, list_files, matches_any
@@ -22,7 +23,7 @@ from emgdl.data.sources.simulator import Cohort, simulate
 from emgdl.data.sources.spec import DataSpec
 from emgdl.io.formats.registry import companions
 from emgdl.io.limits import check_size
-from emgdl.io.reader import read_file, roles_across
+from emgdl.io.reader import read_file, read_table, roles_across
 
 _TRAINING_ONLY_PREFIX = "training-only-"
 
@@ -39,12 +40,13 @@ class Found:
 class SimulatedSource:
     def __init__(self, spec: DataSpec) -> None:
         self._cohort, self._rate = Cohort(**(spec.simulate or {})), spec.rate or 1000.0
-        self.key: Any = [spec.simulate, self._rate]
+        self._scale = spec.scale
+        self.key: Any = [spec.simulate, self._rate, spec.scale]
         self.notes: dict[str, list[str]] = {}
         self.unreadable: dict[str, str] = {}
 
     def __iter__(self) -> Iterator[Found]:
-        return (Found(name, recording) for name, recording in simulate(self._cohort, self._rate))
+        return (Found(name, scaled(recording, self._scale)) for name, recording in simulate(self._cohort, self._rate))
 
 
 class FileSource:
@@ -73,17 +75,28 @@ class FileSource:
             contents.append(
                 (name, fields, [digest(file) for file in (path, *companions(path, spec.reader["name"]), table) if file])
             )
-        return [contents, spec.reader, spec.rate, spec.trim_ms, spec.first_labels, spec.samples, spec.positive_targets]
+        added = [spec.spare_label_column, spec.label_codes, spec.sessions_per_subject, spec.scale]
+        return [
+            contents,
+            added,
+            spec.reader,
+            spec.rate,
+            spec.trim_ms,
+            spec.first_labels,
+            spec.samples,
+            spec.positive_targets,
+        ]
 
     def __iter__(self) -> Iterator[Found]:
         seen: Counter[tuple[Any, ...]] = Counter()
         like: tuple[str, ...] = ()
+        unit = None
         agreed = roles_across([self._root / name for name in self._files], self._spec.reader)
         if not self._spec.description:
             self.notes |= {doubt: [] for doubt in doubts_about(self._spec, list(self._files.values()))}
         for name, fields in track(self._files.items(), "Reading"):
             try:
-                whole = read_file(self._root / name, self._spec.reader, self._spec.rate, like=like, agreed=agreed)
+                whole = in_unit(scaled(self._read(name, like=like, agreed=agreed), self._spec.scale), unit)
                 whole = self._labeller.labelled(name, fields, whole, required=self._needs_labels)
                 whole = _made_positive(whole) if self._spec.positive_targets else whole
                 runs = labelled_runs(name, whole, self._spec.trim_ms or 0, self._spec.samples)
@@ -94,32 +107,61 @@ class FileSource:
                 continue
             for note in (*whole.warnings, *notes_on(runs)):
                 self.notes.setdefault(note, []).append(name)
-            like = like or whole.channel_names
+            like, unit = like or whole.channel_names, unit if is_voltage(unit) else whole.units
             place = fields.get("subject", "1"), fields.get("session", "1"), fields.get("repetition")
             yield from _cut(name, whole, runs, place, seen, "training_only" not in fields)
+
+    def _read(self, name: str, **hints: Any) -> Recording:
+        spec, path = self._spec, self._root / name
+        try:
+            return read_file(path, spec.reader, spec.rate, **hints)
+        except EmgdlError:
+            if spec.spare_label_column is None or spec.label_column is None:
+                raise
+            if any(column.name == spec.label_column for column in read_table(path, spec.reader).columns):
+                raise
+        whole = read_file(path, spec.reader | {"label_column": spec.spare_label_column}, spec.rate, **hints)
+        note = f"it has no '{spec.label_column}', so its labels are those of '{spec.spare_label_column}'"
+        return replace(whole, warnings=(*whole.warnings, note))
+
+
+def scaled(recording: Recording, scale: float | None) -> Recording:
+    """Whatever unit the file states no longer holds afterwards."""
+    if scale is None:
+        return recording
+    require(0 < scale < np.inf, f"--scale must be a number above 0, not {scale:g}.")
+    return replace(recording, signal=recording.signal * float(scale), units=None)
+
+
+def in_unit(recording: Recording, unit: str | None) -> Recording:
+    if (factor := conversion(recording.units, unit)) == 1:
+        return recording
+    notes = (*recording.warnings, f"it is in {recording.units}, and was converted to {unit}")
+    return replace(recording, signal=recording.signal * factor, units=unit, warnings=notes)
 
 
 class MemorySource:
     """In another process it has only its `key`, by which the cache has the recordings."""
 
     def __init__(self, spec: DataSpec) -> None:
-        self._spec, self.key = spec, [spec.memory_digest, spec.rate, spec.trim_ms]
+        self._spec, self.key = spec, [spec.memory_digest, spec.rate, spec.trim_ms, spec.scale]
         self.notes: dict[str, list[str]] = {}
         self.unreadable: dict[str, str] = {}
 
     def __iter__(self) -> Iterator[Found]:
-        spec, seen = self._spec, Counter[tuple[Any, ...]]()
+        spec, seen, unit = self._spec, Counter[tuple[Any, ...]](), None
         require(
             bool(spec.memory and spec.memory.recordings),
             "The recordings were given in memory, and this process does not find them in the cache. Make the same call "
             "again; on a cluster, set $EMGDL_CACHE to a disk that the nodes share.",
         )
         for name, whole in spec.memory.recordings.items():
-            whole = replace(whole, rate=spec.rate or whole.rate)
+            whole = in_unit(scaled(replace(whole, rate=spec.rate or whole.rate), spec.scale), unit)
+            unit = unit if is_voltage(unit) else whole.units
             runs = labelled_runs(name, whole, spec.trim_ms or 0, None)
             for note in notes_on(runs):
                 self.notes.setdefault(note, []).append(name)
-            yield from _cut(name, whole, runs, (whole.subject, whole.session, whole.repetition), seen, True)
+            yield from _cut(name, whole, runs, (str(whole.subject), str(whole.session), whole.repetition), seen, True)
 
 
 def open_source(spec: DataSpec, lenient: bool = False) -> SimulatedSource | FileSource | MemorySource:
@@ -171,6 +213,11 @@ def _locate(spec: DataSpec) -> Path:
 
 
 def _with_subject(spec: DataSpec, fields: dict[str, str]) -> dict[str, str]:
+    if spec.sessions_per_subject is not None:
+        number = fields.get("subject", "")
+        require(number.isdecimal(), f"'sessions_per_subject' needs a {{subject}} that is a number, not '{number}'.")
+        subject, session = divmod(int(number) - 1, spec.sessions_per_subject)
+        fields = fields | {"subject": str(subject + 1), "session": str(session + 1)}
     if spec.subject_name is None:
         return fields
     for name in re.findall(r"{(\w+)}", spec.subject_name):

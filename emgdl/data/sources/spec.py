@@ -7,12 +7,14 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, TypedDict
 
+from emgdl.core.electrodes import Electrodes
 from emgdl.core.errors import EmgdlError, require, unknown
 from emgdl.core.files import StrPath, data_home, find_yaml, read_yaml, shipped, to_yaml, write_text
 from emgdl.core.names import Names, split_names
-from emgdl.core.options import NonNegativeFloat, NonNegativeInt, PositiveFloat, resolve_options
+from emgdl.core.options import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, resolve_options
 from emgdl.core.recording import Recording
 from emgdl.data.sources.download import Download
+from emgdl.data.sources.geometry import Grid, checked_arrays, checked_grid, electrodes_of
 from emgdl.data.sources.memory import InMemory
 from emgdl.data.sources.proposal import bids_pattern, propose_patterns, suggestion
 from emgdl.data.sources.simulator import Cohort
@@ -45,6 +47,12 @@ class DataOptions(TypedDict, total=False):
     pattern: str | None
     rate: float | None
     ring: bool | None
+    grid: Grid | None
+    bad_channels: Names | None
+    scale: float | None
+    offset: bool | None
+    envelope: bool | None
+    test_repetitions: Names | None
     subjects: Names | None
     sessions: Names | None
     calibration_session: str | None
@@ -75,15 +83,24 @@ class DataSpec:
     pattern: str | None = None
     training_only_pattern: str | None = None
     subject_name: str | None = None
+    sessions_per_subject: PositiveInt | None = None
     exclude: list[str] = field(default_factory=list)
     samples: list[NonNegativeInt] | None = None
     drop_flaws: list[Literal["flat", "clipped", "mains"]] = field(default_factory=list)
     reader: dict[str, Any] = field(default_factory=dict)
     rate: PositiveFloat | None = None
     ring: bool = False
+    grid: list[Any] | None = None
+    arrays: list[dict[str, Any]] = field(default_factory=list)
+    bad_channels: list[str] = field(default_factory=list)
+    scale: PositiveFloat | None = None
+    offset: bool | None = None
+    envelope: bool | None = None
     labels: dict[str, str] = field(default_factory=dict)
     positive_targets: bool = False
     first_labels: dict[str, int] = field(default_factory=dict)
+    label_codes: dict[str, list[int]] = field(default_factory=dict)
+    spare_label_column: str | None = None
     intervals: str | None = None
     trim_ms: NonNegativeFloat | None = None
     ignore_labels: list[str] = field(default_factory=list)
@@ -92,6 +109,7 @@ class DataSpec:
     subjects: list[str] = field(default_factory=list)
     sessions: list[str] = field(default_factory=list)
     calibration_session: str | None = None
+    test_repetitions: list[str] = field(default_factory=list)
     window_ms: PositiveFloat | None = None
     step_ms: PositiveFloat | None = None
     download: dict[str, Any] | None = None
@@ -99,6 +117,7 @@ class DataSpec:
     tables: dict[str, str] = field(default_factory=dict)
     memory_digest: str | None = None
     memory: Any = None
+    legacy: bool | None = None
 
     @property
     def location(self) -> Path:
@@ -117,6 +136,11 @@ class DataSpec:
     @property
     def target_columns(self) -> list[str]:
         return self.reader.get("target_columns", [])
+
+    def electrodes(self, channel_names: list[str]) -> Electrodes:
+        whole = [{"grid": self.grid, "ring": self.ring}] if self.grid or self.ring else []
+        electrodes = electrodes_of(channel_names, self.arrays or whole, self.bad_channels, self.name)
+        return replace(electrodes, legacy=bool(self.legacy))
 
     def settings(self) -> dict[str, Any]:
         settings = asdict(self) | {"positive_targets": self.positive_targets or None, "memory": None}
@@ -143,9 +167,18 @@ def load_spec(data: Data, options: DataOptions, *, doubts: list[str] | None = No
         settings = _of_tables(data, given)
     else:
         settings = {**_described(data, "pattern" in given), **given}
-    for key in ("subjects", "sessions", "classes", "ignore_labels"):
+    for key in ("subjects", "sessions", "classes", "ignore_labels", "bad_channels", "test_repetitions"):
         if settings.get(key) is not None:
-            settings[key] = split_names(settings[key])
+            settings[key] = split_names(str(settings[key]) if isinstance(settings[key], int) else settings[key])
+    if given.keys() & {"grid", "ring"}:
+        settings.pop("arrays", None)
+    for key, check in (("grid", checked_grid), ("arrays", checked_arrays)):
+        if settings.get(key) is not None:
+            settings[key] = check(settings[key])
+    require(
+        not (settings.get("arrays") and (settings.get("grid") or settings.get("ring"))),
+        "With 'arrays', each has its own 'grid' and 'ring'. Move those two keys there.",
+    )
     for key in ("rest", "calibration_session"):
         if settings.get(key) is not None:
             settings[key] = str(settings[key])
@@ -199,7 +232,7 @@ def load_spec(data: Data, options: DataOptions, *, doubts: list[str] | None = No
 
 def write_spec(spec: DataSpec, target: Path) -> None:
     """Saves the YAML file that `--data` takes in place of the folder and its flags."""
-    settings = {key: value for key, value in spec.settings().items() if value is not False}
+    settings = {key: value for key, value in spec.settings().items() if key != "ring" or value}
     reader = settings.pop("reader")
     flags = {
         "label_column": "label_column",

@@ -22,6 +22,7 @@ from emgdl.data.splits.folds import (
     sessions_of,
     set_aside_calibration,
 )
+from emgdl.data.splits.repetitions import USUAL, by_repetition
 from emgdl.data.windowset import WindowSet
 
 TRAIN_TEST = "train-test"
@@ -161,6 +162,12 @@ def _within_session(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold
         yield Fold(subject, *hold_out_validation(known, rng), test)
 
 
+def _fixed_repetitions(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]:
+    for subject, recordings in _subjects(dataset).items():
+        known, test = by_repetition(recordings, dataset.spec.test_repetitions or USUAL, dataset.rest)
+        yield Fold(subject, *hold_out_validation(known, rng), test)
+
+
 def _holdout_kfold(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]:
     scored, training_only = divide(dataset.entries, lambda entry: entry.scored)
     # Dealing each class's shuffled recordings out in turn stratifies classes of any size.
@@ -221,6 +228,13 @@ PROTOCOLS = {
         "Each person gets a model trained on the first two thirds of each session's repetitions and scored on the "
         "rest. The electrodes do not move in between, so this says nothing about a new person or a new day.",
         "at least two repetitions of a class in a session",
+    ),
+    "fixed-repetitions": Protocol(
+        _fixed_repetitions,
+        "Each person gets a model scored on fixed repetitions and trained on the others, as in published figures on "
+        "NinaPro. Of the rests between movements, each part keeps about one movement's worth, from every exercise. The "
+        "electrodes do not move in between, so this says nothing about a new person or a new day.",
+        "the repetitions of --test-repetitions (by default 2 and 5), and another to train on",
     ),
     "holdout-kfold": Protocol(
         _holdout_kfold,

@@ -15,26 +15,31 @@ from emgdl.features.representations.logarithm import matrix_log
 _AMPLITUDES = 5
 _SKEWS = 2
 _TAPER = 0.1
+MOST_CHANNELS_AT_ONCE = 32
+"""Past this, work that grows faster than the channels is done on parts of them."""
 
 
 class SpectralCovariance(Representation):
     """Batch x channels x features. A channel's features are, in this order:
 
-    - per covariance band, its entries of the matrix logarithm, with itself and its next `neighbours` channels;
+    - per covariance band, its entries of the matrix logarithm, with itself and its nearest `neighbours`;
     - the log power in each of `spectrum_bands` narrower bands (by default the root of the number of FFT bins);
     - with `waveform`, five log amplitudes, whose differences describe the waveform's shape, and two skews.
 
-    Bands are even in the root of frequency, from `low_hz` to `high_hz` or the Nyquist frequency.
+    Bands are even in the root of frequency, from `low_hz` to `high_hz` or the Nyquist frequency. With many channels,
+    each pair's own logarithm stands in for that of the whole matrix.
     """
 
     logarithmic = True
     follows_gain = True
+    ignores_offset = True
     taper: Tensor
     spectrum_weights: Tensor
     partners: Tensor
     gain_response: Tensor
     mirror_sources: Tensor
     mirror_signs: Tensor
+    of_one_channel: Tensor
 
     def __init__(
         self,
@@ -60,20 +65,26 @@ class SpectralCovariance(Representation):
         for column, bins in enumerate(narrow):
             weights[bins, column] = 1
 
-        channels = torch.arange(window.channels)[:, None]
-        reach = torch.arange(min(neighbours, window.channels // 2) + 1)
+        electrodes, channels = window.electrodes, torch.arange(window.channels)[:, None]
+        self.pairwise = window.channels > MOST_CHANNELS_AT_ONCE and not electrodes.legacy
+        pairs = [[(at, False), *others] for at, others in enumerate(electrodes.pairs(neighbours))]
+        partners, ahead = torch.tensor(pairs).unbind(-1)
+        reach = torch.arange(partners.shape[1])
         levels, skews = len(narrow) + _AMPLITUDES * waveform, _SKEWS * waveform
         distances = torch.cat([reach.repeat(len(self.bands)), torch.zeros(levels + skews, dtype=torch.long)])
         is_skew = torch.arange(len(distances)) >= len(distances) - skews
+        is_band = all(array.shape[1] == 1 for array in electrodes.arrays)
         for name, value in {
             "taper": torch.from_numpy(tukey(window.length + 2, _TAPER)[1:-1]).float(),
             "spectrum_weights": weights,
-            "partners": (channels + reach) % window.channels,
+            "partners": partners,
             "gain_response": 2.0 * ((distances == 0) & ~is_skew),
-            # Mirrored, the pair (c, c + d) is the pair that starts at -c - d.
-            "mirror_sources": (-channels - distances) % window.channels,
-            # A band that is put on upside down swaps each electrode pair too, which inverts the signal.
-            "mirror_signs": 1.0 - 2.0 * is_skew,
+            # Mirrored, a pair starts at its other end.
+            "mirror_sources": torch.tensor(electrodes.mirrored())[partners.where(ahead > 0, channels)[:, distances]],
+            # A band that is put on upside down swaps each electrode pair too, which inverts the signal. The electrodes
+            # of a grid are single.
+            "mirror_signs": 1.0 - 2.0 * (is_skew & is_band),
+            "of_one_channel": (distances == 0).nonzero()[:, 0],
         }.items():
             self.register_buffer(name, value, persistent=False)
 
@@ -91,11 +102,21 @@ class SpectralCovariance(Representation):
 
     def _log_covariances(self, spectrum: Tensor, floor: Tensor) -> Tensor:
         parts = [spectrum[:, :, bins].flatten(2) for bins in self.bands]
+        if self.pairwise:
+            return torch.cat([self._pairwise_logs(part, floor) for part in parts], -1)
         covariances = torch.stack([part @ part.mT for part in parts], 1)
         identity = torch.eye(self.window.channels, dtype=floor.dtype, device=floor.device)
         shrunk = (1 - self.shrinkage) * covariances + identity * (self.shrinkage * covariances + floor[:, None])
         logarithms = matrix_log(shrunk, floor.amin(1, keepdim=True))
         return logarithms.gather(3, self.partners.expand(*logarithms.shape[:2], -1, -1)).transpose(1, 2).flatten(2)
+
+    def _pairwise_logs(self, part: Tensor, floor: Tensor) -> Tensor:
+        """For two channels of like power, the logarithm holds their log powers and the artanh of their correlation."""
+        power = part.square().sum(-1, keepdim=True) + floor
+        unit = part / power.sqrt()
+        correlations = [(unit * unit[:, others]).sum(-1, keepdim=True) for others in self.partners.T[1:]]
+        shrunk = [(1 - max(self.shrinkage, 1e-6)) * correlation for correlation in correlations]
+        return torch.cat([power.log(), *(((1 + r) / (1 - r)).log() / 2 for r in shrunk)], -1)
 
     def amplified(self, x: Tensor, log_gain: Tensor) -> Tensor:
         # Exact for a gain that all channels share, and close to it for small differences between them.

@@ -23,6 +23,7 @@ class History(Representation):
     """
 
     follows_gain = True
+    ignores_offset = True
     decays: Tensor
     unrest_decays: Tensor
 

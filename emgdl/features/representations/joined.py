@@ -39,7 +39,7 @@ class Features(Representation):
         demean: bool = False,
     ) -> None:
         super().__init__(window)
-        self.demean = demean
+        self.demean = self.ignores_offset = demean
         self.items = resolve_items(names, options)
         self.others = nn.ModuleDict()
         for at, (item, chosen) in enumerate(self.items.items()):
@@ -158,7 +158,7 @@ def fitted(part: ComponentConfig, window: WindowSpec, rms: Iterable[Tensor]) -> 
         return part
     values = torch.cat(list(rms))[..., 0].numpy()
     # The channels of a ring share one threshold, or they could not be turned into each other.
-    level = np.nanpercentile(values, _NOISE_PERCENTILE, axis=None if window.electrodes.turns else 0)
+    level = np.nanpercentile(values, _NOISE_PERCENTILE, axis=None if window.electrodes.moves else 0)
     return {
         **part,
         "options": {

@@ -39,7 +39,10 @@ class Augmentation(nn.Module):
 
 
 class Rotation(Augmentation):
-    """Turns a ring by a normal number of electrodes. With no `sigma`, the more donnings there are, the less."""
+    """Turns a ring, or slips a grid, by a normal number of rows. With no `sigma`, the more donnings, the less.
+
+    A grid slips along the limb as well, by half a column or less.
+    """
 
     on_signal = False
 
@@ -52,9 +55,11 @@ class Rotation(Augmentation):
         self.sigma = representation.window.electrodes.placement_spread(donnings) * 2 / 3 if sigma is None else sigma
 
     def forward(self, x: Tensor) -> Tensor:
-        if not self.representation.window.electrodes.turns:
+        if not (electrodes := self.representation.window.electrodes).moves:
             return x
-        return self.representation.turned(x, self.sigma * torch.randn(len(x), device=x.device))
+        shift = self.sigma * torch.randn(len(x), device=x.device)
+        along = None if electrodes.is_ring else min(0.5, self.sigma) * torch.randn(len(x), device=x.device)
+        return self.representation.turned(x, shift, along)
 
 
 class Gain(Augmentation):

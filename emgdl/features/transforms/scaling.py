@@ -25,7 +25,7 @@ _KNEE = 0.02
 class Scaler(nn.Module):
     """Subtracts the training mean, and divides by the training spread unless the values are logarithms.
 
-    All moments of a window share their statistics, and so do the channels of a ring, which can then be turned.
+    All moments of a window share their statistics, and so do the channels of an array, which can then be moved.
     With `log`, whatever is never negative in training is first made logarithmic, down to a fiftieth of its mean.
     """
 
@@ -36,7 +36,7 @@ class Scaler(nn.Module):
 
     def __init__(self, representation: Representation, *, log: bool = False) -> None:
         super().__init__()
-        shared = [representation.window.electrodes.turns, *(axis == "time" for axis in representation.axes)]
+        shared = [representation.window.electrodes.moves, *(axis == "time" for axis in representation.axes)]
         shape = [1 if share else size for share, size in zip(shared, representation.output_shape(), strict=True)]
         self._pooled = [0, *(axis + 1 for axis, share in enumerate(shared) if share)]
         self._divides = not representation.logarithmic

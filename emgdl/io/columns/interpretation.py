@@ -7,6 +7,7 @@ import numpy as np
 
 from emgdl.core.errors import EmgdlError, require, some
 from emgdl.core.recording import ColumnUse, Recording, check_rate, numbered_channels
+from emgdl.core.units import conversion, is_voltage
 from emgdl.io.columns import labels
 from emgdl.io.columns.alignment import aligned
 from emgdl.io.columns.choice import Choice, Wanted
@@ -67,7 +68,13 @@ def interpret(path: Path, table: Table, wanted: Wanted, rate: float | None, assu
     asked = [table.columns[at] for at in choice.targets]
     targets, target_signal = read_targets(path, asked, channels[0], samples, notes) if asked else ((), None)
     units = dict.fromkeys(filter(None, map(_unit, channels)))
-    if len({unit.casefold() for unit in units}) > 1:
+    if len(units) > 1 and all(map(is_voltage, units)):
+        first = next(iter(units))
+        if (factors := np.array([conversion(_unit(column), first) for column in channels])).std():
+            signal = signal * factors[:, None]
+            notes.append(f"its channels are in different units ({some(units)}), and were converted to {first}")
+        units = {first: None}
+    elif len({unit.casefold() for unit in units}) > 1:
         notes.append(f"its channels are in different units ({some(units)}), and are not converted")
     return Recording(
         signal,

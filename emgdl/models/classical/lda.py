@@ -6,16 +6,29 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor, nn
 
+from emgdl.core.electrodes import Electrodes
 from emgdl.core.options import UnitInterval
 from emgdl.models.fitted import Batches
 
 
 class LDA(nn.Module):
-    """`shrinkage` pulls the pooled covariance toward its diagonal. For a signal it is ridge regression."""
+    """`shrinkage` pulls the pooled covariance toward its diagonal. For a signal it is ridge regression.
 
-    def __init__(self, input_shape: tuple[int, ...], classes: int, *, shrinkage: UnitInterval = 0.0) -> None:
+    On a grid it is at least `grid_shrinkage`: neighbours there are nearly alike, and what little tells them apart in
+    training does not last to the next donning.
+    """
+
+    def __init__(
+        self,
+        input_shape: tuple[int, ...],
+        classes: int,
+        electrodes: Electrodes | None = None,
+        *,
+        shrinkage: UnitInterval = 0.0,
+        grid_shrinkage: UnitInterval = 0.5,
+    ) -> None:
         super().__init__()
-        self.shrinkage = shrinkage
+        self.shrinkage = max(shrinkage, grid_shrinkage) if electrodes and electrodes.has_grid else shrinkage
         self.head = nn.Linear(math.prod(input_shape), classes)
 
     def forward(self, x: Tensor) -> Tensor:

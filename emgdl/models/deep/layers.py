@@ -1,4 +1,4 @@
-"""What the deep networks share: a front that takes any input, and convolutions that close around a ring."""
+"""What the deep networks share: a front that takes any input, and convolutions over each electrode's neighbours."""
 
 import math
 
@@ -41,13 +41,13 @@ class Stem(nn.Module):
 class FilterBank(nn.Module):
     """Batch x channels x time -> the log power of learned filters, batch x filters x channels x frames.
 
-    A filter is a pair of kernels, an eighth of the window long, over a channel and its two neighbours. The pairs begin
+    A filter is a pair of kernels, an eighth of the window long, over a channel and its neighbours. The pairs begin
     as cosines and sines: from noise, a few hundred steps would not find the bands.
     """
 
     def __init__(self, length: int, electrodes: Electrodes, filters: int, frames: int) -> None:
         super().__init__()
-        self.electrodes, self.frames = electrodes, frames
+        self.near, self.frames = Neighbourhoods(electrodes), frames
         self.taps = min(length, max(8, length // 8))
         self.stride = max(1, self.taps // 4)
         time = torch.arange(self.taps) - (self.taps - 1) / 2
@@ -55,37 +55,55 @@ class FilterBank(nn.Module):
         top = min(0.5, 128 / length)
         cycles = top * ((torch.arange(filters) + 0.5) / filters) ** 1.5
         phases, taper = 2 * math.pi * cycles[:, None] * time, torch.cos(math.pi * time / (self.taps + 1))
-        kernels = 0.05 * torch.randn(2 * filters, 3, self.taps)
+        kernels = 0.05 * torch.randn(2 * filters, self.near.size, self.taps)
         kernels[:, 1] += taper * torch.cat([phases.cos(), phases.sin()])
         self.kernels = nn.Parameter(kernels)
 
     def forward(self, x: Tensor) -> Tensor:
-        x = pad_channels((x - x.mean(-1, keepdim=True))[:, None], self.electrodes)
+        x = self.near((x - x.mean(-1, keepdim=True))[:, None])
         kernels = self.kernels[:, None] / math.sqrt(self.taps)
-        real, imaginary = nn.functional.conv2d(x, kernels, stride=(1, self.stride)).square().chunk(2, 1)
+        real, imaginary = nn.functional.conv2d(x, kernels, stride=(self.near.stride, self.stride)).square().chunk(2, 1)
         return (_mean_frames(real + imaginary, self.frames) + _POWER_FLOOR).log()
 
 
 class ElectrodeConvolution(nn.Sequential):
-    """A convolution over three channels and `frames` frames, batch norm and an activation. Sizes are kept."""
+    """A convolution over a channel, its neighbours and `frames` frames, batch norm and an activation."""
 
     def __init__(
         self, inputs: int, outputs: int, electrodes: Electrodes, activation: Activation, frames: int = 3
     ) -> None:
+        near = Neighbourhoods(electrodes)
         super().__init__(
-            nn.Conv2d(inputs, outputs, (3, frames), padding=(0, frames // 2), bias=False),
+            nn.Conv2d(inputs, outputs, (near.size, frames), (near.stride, 1), (0, frames // 2), bias=False),
             nn.BatchNorm2d(outputs),
             activation_layer(activation, outputs),
         )
-        self.electrodes = electrodes
+        self.near = near
 
     def forward(self, x: Tensor) -> Tensor:
-        return super().forward(pad_channels(x, self.electrodes))
+        return super().forward(self.near(x))
 
 
-def pad_channels(x: Tensor, electrodes: Electrodes) -> Tensor:
-    """One more electrode at each end of axis 2: the neighbour around a ring, else zeros."""
-    return torch.cat([x[:, :, -1:], x, x[:, :, :1]], 2) if electrodes.turns else nn.functional.pad(x, (0, 0, 1, 1))
+class Neighbourhoods:
+    """Lays out axis 2 so that a kernel of `size`, moved by `stride`, meets each electrode with its neighbours.
+
+    The electrode itself is the kernel's second row. Beyond an edge there are zeros.
+    """
+
+    def __init__(self, electrodes: Electrodes) -> None:
+        self._ring, self._order = electrodes.is_ring, list[int]()
+        self.size, self.stride = 3, 1
+        if not electrodes.is_chain:
+            sideways = [(0, -1), (0, 1)] if any(array.shape[1] > 1 for array in electrodes.arrays) else []
+            near = electrodes.neighbours([(-1, 0), (0, 0), (1, 0), *sideways])
+            self._order = [0 if at is None else at + 1 for row in near for at in row]
+            self.size = self.stride = len(near[0])
+
+    def __call__(self, x: Tensor) -> Tensor:
+        if self._ring:
+            return torch.cat([x[:, :, -1:], x, x[:, :, :1]], 2)
+        padded = nn.functional.pad(x, (0, 0, 1, 1))
+        return padded.index_select(2, torch.tensor(self._order, device=x.device)) if self._order else padded
 
 
 def as_sequence(x: Tensor) -> Tensor:
