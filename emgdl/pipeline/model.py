@@ -247,7 +247,9 @@ class EMGModel(StoredNames):
         if self.opening_samples < 4 or signal.shape[1] < self.opening_samples:
             return self.preprocessing
         opening, strong = signal[:, : self.opening_samples], self.origin.data["amplitudes"][1]
-        if np.mean(np.abs(opening.mean(1)) > np.maximum(opening.std(1), _LEAST_OFFSET * strong)) <= 0.5:
+        # One or two channels can all sit on an artefact at once.
+        least = _LEAST_OFFSET if len(signal) > 2 else 2.0
+        if np.mean(np.abs(opening.mean(1)) > np.maximum(opening.std(1), least * strong)) <= 0.5:
             return self.preprocessing
         warn(f"{name} has an offset, which the training data had not. Each channel's running mean is subtracted.")
         return Preprocessing({"baseline": {}} | self.recipe.preprocessing, self.rate, self.recipe.offline)

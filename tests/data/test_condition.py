@@ -21,6 +21,7 @@ CHANGES = {
     "noisy": lambda x: (
         x + 300 * np.random.default_rng(int(abs(x).sum())).normal(size=x.shape) * (np.arange(8) == 2)[:, None]
     ),
+    "lifted-envelope": lambda x: 2000 + preprocess(x, RATE, {"envelope": {}})[0],
     "plain": lambda x: x,
 }
 FILE = "S1/day2/R_1_C_hand_open.csv"
@@ -51,6 +52,7 @@ def decisions(run):
         ("offset", ["offset"]),
         ("drift", ["offset", "drift"]),
         ("envelope", ["envelope"]),
+        ("lifted-envelope", ["envelope"]),
         ("noisy", ["noisy"]),
     ],
 )
@@ -73,7 +75,13 @@ def test_an_offset_changes_no_decision(studies, recipe, words):
 
 @pytest.mark.parametrize(
     ("name", "recipe"),
-    [("drift", "lda"), ("offset", "cnn-raw"), *(("envelope", r) for r in ("lda", "default", "cnn-raw", "moments-rbf"))],
+    [
+        ("drift", "lda"),
+        ("lifted-envelope", "lda"),
+        ("lifted-envelope", "default"),
+        ("offset", "cnn-raw"),
+        *(("envelope", r) for r in ("lda", "default", "cnn-raw", "moments-rbf")),
+    ],
 )
 def test_recipes_cope(studies, name, recipe):
     assert scored(studies / name, recipe, folds=[0]).scores["none"]["accuracy"] > 0.8

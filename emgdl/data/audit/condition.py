@@ -86,9 +86,9 @@ def _is_envelope(means: np.ndarray, spreads: np.ndarray, slopes: np.ndarray) -> 
     ranks = [np.argsort(values, axis=1).argsort(axis=1) - (values.shape[1] - 1) / 2 for values in (means, slopes)]
     agreement = (ranks[0] * ranks[1]).sum(1) / np.square(ranks[0]).sum(1).clip(1)
     positive = (low > -0.02 * high) & (np.median(means, axis=1) > 0.8 * ripple)
-    # A drifting offset may follow the gestures too, but it stays far from zero.
-    widely = (high > 1.5 * low) & (high - low > ripple)
-    return bool(np.median(positive & widely & (agreement > 0.3)) > 0.5)
+    # A drifting offset may follow the gestures too, but loosely. So far from zero, only a close agreement counts.
+    follows = agreement > np.where(high > 1.5 * low, 0.3, 0.75)
+    return bool(np.median(positive & follows & (high - low > ripple)) > 0.5)
 
 
 def _noisy(slopes: np.ndarray, live: np.ndarray, electrodes: Electrodes) -> np.ndarray:
