@@ -81,7 +81,7 @@ def slurm():
     on_loopback = configuration.is_file() and re.search(r"SlurmctldHost=.*\(127\.0\.0\.1\)", configuration.read_text())
     if not (on_loopback and shutil.which("sbatch")):
         give_up = pytest.fail if os.environ.get("EMGDL_REQUIRE_SLURM") else pytest.skip
-        give_up("$SLURM_CONF names no Slurm on loopback; see docs/cluster.md")
+        give_up("$SLURM_CONF names no Slurm on loopback; start the tests with .ci/with-slurm")
 
 
 @pytest.fixture(scope="session")

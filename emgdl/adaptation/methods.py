@@ -15,6 +15,7 @@ from emgdl.models.outputs import weight_count
 from emgdl.pipeline.adapter import Adapter, Calibration
 from emgdl.pipeline.model import EMGModel
 from emgdl.training.fit import seeded
+from emgdl.training.hardware import Hardware, moved
 
 # With this much of the wearer's signal, it counts as much as what was learnt from others.
 _SECONDS_TO_TRUST = 25.0
@@ -142,8 +143,8 @@ class FineTune(Method):
         data = EMGDataModule.of({"train": part}, 128, RandomBatches(np.zeros(len(x), int), 128, self.steps, rng))
         module = TaskModule(model, Schedule(self.steps, self.learning_rate), absent=sample.absent(model))
         with seeded(sample.seed):
-            run_trainer(module, 1, model.recipe.training.get("accelerator", "auto"), data)
-        model.to(device).posterior = None
+            run_trainer(module, 1, Hardware.of(model.recipe).first_device(), data)
+        moved(model, device).posterior = None
 
 
 class RefitHead(Method):

@@ -6,6 +6,7 @@ from emgdl.core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from emgdl.api.caching import CacheUsage, cache
+    from emgdl.api.checking import Checkup, doctor
     from emgdl.api.comparing import Comparison, compare
     from emgdl.api.evaluating import evaluate
     from emgdl.api.identifying import Identification, identify
@@ -31,6 +32,7 @@ __all__ = [
     "Adapter",
     "CacheUsage",
     "Calibration",
+    "Checkup",
     "Comparison",
     "Decision",
     "EMGModel",
@@ -50,6 +52,7 @@ __all__ = [
     "calibrate",
     "catalogue",
     "compare",
+    "doctor",
     "evaluate",
     "export",
     "feature_table",
@@ -77,6 +80,7 @@ __getattr__ = lazy_names(
         "emgdl.api.running": ["Run", "Status", "status"],
         "emgdl.api.inspecting": ["feature_table", "inspect", "recordings"],
         "emgdl.api.caching": ["CacheUsage", "cache"],
+        "emgdl.api.checking": ["Checkup", "doctor"],
         "emgdl.api.listing": ["catalogue"],
         "emgdl.api.modelling": ["calibrate", "predict", "train", "verdict"],
         "emgdl.api.live": ["record", "stream"],

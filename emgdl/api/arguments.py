@@ -14,10 +14,12 @@ import yaml
 from emgdl.api.methods import usual_recipe
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath
-from emgdl.core.recipe import Recipe
+from emgdl.core.options import resolve_options
+from emgdl.core.recipe import HARDWARE, Recipe
 from emgdl.data.sources.spec import DataSpec
 from emgdl.evaluation.recipes import load_recipe
 from emgdl.models.custom import Network, register_network
+from emgdl.training.gradient import Gradient
 
 _WITHOUT_SIGNAL: dict[str, Any] = {
     **dict.fromkeys(("window_ms", "step_ms", "onset", "atlas")),
@@ -48,6 +50,15 @@ def for_data(recipe: Recipe, spec: DataSpec, overrides: Mapping[str, Any] | None
     for key in given:
         require(key.partition(".")[0] not in _WITHOUT_SIGNAL, f"'{key}' is about signals, not tables. Leave it out.")
     return replace(recipe, **copy.deepcopy(_WITHOUT_SIGNAL))
+
+
+def hardware_apart(overrides: Mapping[str, Any] | None) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The other overrides, and the hardware as a recipe's `trainer` has it. A saved model of any recipe takes that."""
+    others, hardware = dict(overrides or {}), {}
+    for key in HARDWARE:
+        for name in others.keys() & {f"training.{key}", f"trainer.{key}"}:
+            hardware[key] = resolve_options(Gradient, {key: others.pop(name)}, name.partition(".")[0])[key]
+    return others, hardware
 
 
 def window_keys(window_ms: float | None, step_ms: float | None) -> dict[str, float]:

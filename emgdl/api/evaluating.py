@@ -2,12 +2,14 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal, Unpack
 
-from emgdl.api.arguments import check_seed, command_line, for_data, recipe_with
+from emgdl.api.arguments import check_seed, command_line, for_data, hardware_apart, recipe_with
 from emgdl.api.methods import method_overrides
 from emgdl.api.opening import Model, folder_of, name_of, parent_and_recipe
 from emgdl.api.running import Run, Status, carry_out
+from emgdl.core.devices import Device
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names
@@ -42,6 +44,7 @@ def evaluate(
     batch: Literal["tuple", "dict"] | None = None,
     folds: Sequence[int] | None = None,
     seed: int = 0,
+    device: Device | None = None,
     jobs: int = 1,
     slurm: StrPath | None = None,
     detach: bool = False,
@@ -73,7 +76,8 @@ def evaluate(
         batch: 'dict' gives a `module` the keys x, y, subject, session and dataset, in the place of `(x, y)`.
         folds: The numbers of the folds to run; all by default.
         seed: Decides the splits and the training.
-        jobs: How many folds run at once on this machine.
+        device: 'cpu', 'gpu', 'cuda', 'cuda:1' or 'mps'; by default the recipe's accelerator, or a GPU that works.
+        jobs: How many folds run at once on this machine. They share out its GPUs.
         slurm: A profile's name or file. Each fold then is a job of its own.
         detach: With `slurm`, return the jobs' `Status` without waiting.
         wandb: A project of Weights & Biases.
@@ -87,7 +91,7 @@ def evaluate(
         The finished `Run`, or with `detach` a `Status`.
     """
     overrides = method_overrides(locals())
-    launch = Launch.of(jobs, slurm, detach)
+    launch = Launch.of(jobs, slurm, detach, device)
     chosen: dict[str, Any] = {"protocol": protocol, "calibration": calibration, "folds": folds, "seed": seed}
     chosen |= {"window_ms": window_ms, "step_ms": step_ms}
     settings = settings_of(
@@ -120,12 +124,15 @@ def settings_of(*arguments: Any, **named: Any) -> Settings:
         recipe = recipe_with(*parts)
     else:
         require(given["recipe"] is None, "A saved model has its own recipe. Give --recipe or --from, not both.")
-        for key in given["overrides"] or {}:
+        parts[1], hardware = hardware_apart(given["overrides"])
+        for key in parts[1]:
             require(
                 key.partition(".")[0] in _AFTER_TRAINING,
-                f"--{key} cannot change a saved model. With --from, set only {', '.join(_AFTER_TRAINING)}.",
+                f"--{key} cannot change a saved model. With --from, set only {', '.join(_AFTER_TRAINING)} "
+                "and the hardware.",
             )
         recipe, saved = parent_and_recipe(source, *parts)[1], Saved.at(name_of(source), folder_of(source))
+        recipe = replace(recipe, trainer=hardware)
     spec, levels = load_spec(given["data"], given["options"]), parse_levels(given["calibration"])
     require(
         not spec.tables or not any(level.calibrates for level in levels),

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,9 @@ from emgdl.data.sources.source import scaled
 from emgdl.data.sources.spec import Data, DataOptions, DataSpec, load_spec, write_spec
 from emgdl.io.reader import read
 from emgdl.report.inspection import FileSummary
+
+if TYPE_CHECKING:
+    from emgdl.core.devices import Device
 
 _ABOUT_ONE_FILE = (
     "rate",
@@ -143,6 +146,7 @@ def feature_table(
     offline: bool = False,
     preprocessing: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
+    device: "Device" = "cpu",
     out: StrPath | None = None,
 ) -> pd.DataFrame:
     """One row per window of a file: `start_s`, then the columns of `emgdl.features.extract`."""
@@ -157,7 +161,9 @@ def feature_table(
     try:
         for begins_s, segment in segments_of(recording, window_ms):
             signal, rate = preprocess(segment, recording.rate, preprocessing or {}, offline)
-            values.append(extract(signal, rate, names, window_ms, step_ms, options=options, demean=demean))
+            values.append(
+                extract(signal, rate, names, window_ms, step_ms, options=options, demean=demean, device=device)
+            )
             step = WindowSpec.from_ms(rate, len(signal), window_ms, step_ms).step
             starts.append(begins_s + np.arange(len(values[-1])) * step / rate)
     except EmgdlError as error:

@@ -8,6 +8,7 @@ from typing import Any
 
 from emgdl.api.opening import Model, private_copy
 from emgdl.api.signals import recording_for
+from emgdl.core.devices import Device, find_device
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names, split_names
@@ -18,6 +19,7 @@ from emgdl.deploy.sources import Lines, is_live, live_bytes, replayed
 from emgdl.deploy.stream import Stream
 from emgdl.io.reader import read
 from emgdl.tasks.decisions import Decision, Estimate
+from emgdl.training.hardware import moved
 
 
 def stream(
@@ -35,12 +37,16 @@ def stream(
     onset: bool | Mapping[str, Any] = False,
     baud: int = 115200,
     speed: float = 1.0,
+    device: Device | None = None,
 ) -> Generator[Decision | Estimate, None, None]:
     """Yields decisions as they come. `source` is '-' for standard input, a serial port, or a file.
 
-    A file is replayed at `speed` times real time. `votes`, `reject` and `onset` are those of `Stream`.
+    A file is replayed at `speed` times real time. `votes`, `reject` and `onset` are those of `Stream`, and `device`
+    is that of `predict`.
     """
     model = private_copy(model)
+    if device is not None:
+        moved(model, find_device(device))
     options: dict[str, Any] = {"votes": votes, "reject": reject, "onset": onset}
     if classes is not None:
         model.keep_classes(classes)

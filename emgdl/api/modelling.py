@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Literal, Unpack, cast
@@ -10,16 +11,18 @@ import numpy as np
 import pandas as pd
 
 from emgdl.adaptation.calibration import adapt
-from emgdl.api.arguments import check_seed, for_data, recipe_with
+from emgdl.api.arguments import check_seed, for_data, hardware_apart, recipe_with
 from emgdl.api.inspecting import recordings
 from emgdl.api.methods import method_overrides
 from emgdl.api.opening import Model, name_of, parent_and_recipe, private_copy
 from emgdl.api.signals import Signal, rows_for, segments_for
 from emgdl.api.tables import check_output, write_table
+from emgdl.core.devices import Device, check_device
 from emgdl.core.digests import signal_digest
 from emgdl.core.errors import EmgdlError, require, some, unknown, warn
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names, natural_order, split_names
+from emgdl.core.recipe import without_hardware
 from emgdl.core.recording import Recording
 from emgdl.data.feature_cache import FeatureCaches
 from emgdl.data.prepare import dataset_for
@@ -34,6 +37,7 @@ from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.storage import check_storable, check_vacant, save_model
 from emgdl.tasks.decisions import Verdict
 from emgdl.training.fit import check_validation, fit_model, new_model
+from emgdl.training.hardware import moved, on_device, using_device
 from emgdl.training.transfer import dataset_like
 
 _ABOUT_FILES = ("rate", "classes", "channels", "layout", "skip_damaged", "scale")
@@ -54,6 +58,7 @@ def train(
     batch: Literal["tuple", "dict"] | None = None,
     out: StrPath | None = None,
     seed: int = 0,
+    device: Device | None = None,
     window_ms: float | None = None,
     step_ms: float | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -65,6 +70,7 @@ def train(
     """
     overrides = method_overrides(locals())
     check_seed(seed)
+    check_device(device)
     require(options.get("test_table") is None, "Training scores nothing. Leave out --test-table.")
     folder, spec, parent = _vacant(out), load_spec(data, options), None
     if from_model is None:
@@ -79,7 +85,9 @@ def train(
     check_validation(chosen, [fold])
     if folder is not None:
         check_storable(new_model(chosen, dataset, seed))
-    model, _ = fit_model(chosen, FeatureCaches(WindowSet.of(dataset)), fold, seed, parent)
+    with using_device(device):
+        model, _ = fit_model(chosen, FeatureCaches(WindowSet.of(dataset)), fold, seed, parent)
+    model.recipe = without_hardware(model.recipe)
     if from_model is not None:
         model.origin.data["parent"] = name_of(from_model)
     if folder is not None:
@@ -94,14 +102,21 @@ def calibrate(
     data: Data | None = None,
     adapter: Any = None,
     out: StrPath | None = None,
+    device: Device | None = None,
+    overrides: Mapping[str, Any] | None = None,
     **options: Unpack[DataOptions],
 ) -> EMGModel:
     """A copy of `model` fitted to one person: to their unlabelled `signals`, or to their labelled recordings in `data`.
 
     `classes` says which classes the person uses; the result then chooses among those alone. If the data does not
     support a change, the model is kept as it was, with a warning. An `adapter` takes the place of the recipe's.
+    `device` is as in `evaluate`, and `overrides` may name the hardware, as in {"training.precision": "bf16-mixed"}.
     """
+    check_device(device)
+    others, hardware = hardware_apart(overrides)
+    require(not others, f"--{some(others, 1)} cannot change a saved model. Set only the hardware, or leave it out.")
     folder, model = _vacant(out), private_copy(model)
+    model.recipe, home = replace(model.recipe, trainer=hardware), model.device
     if adapter is not None:
         changed = changed_recipe(asdict(model.recipe), method_overrides({"adapter": adapter}))
         model.recipe = replace(model.recipe, **{level: getattr(changed, level) for level in LEVELS})
@@ -130,7 +145,9 @@ def calibrate(
         )
         segments = [segment for source in sources for _, segment in segments_for(model, source, *reading)]
         labels = None
-    outcome = adapt(model, [model.prepared(segment) for segment in segments], labels)
+    with using_device(device), on_device(model):
+        outcome = adapt(model, [model.prepared(segment) for segment in segments], labels)
+    moved(outcome.model, home).recipe = without_hardware(outcome.model.recipe)
     if outcome.changed:
         remember(outcome.model, map(signal_digest, segments))
     else:
@@ -151,6 +168,7 @@ def predict(
     skip_damaged: bool = False,
     scale: float | None = None,
     uncertainty: bool = False,
+    device: Device | None = None,
     plot: StrPath | None = None,
     out: StrPath | None = None,
 ) -> pd.DataFrame:
@@ -160,7 +178,8 @@ def predict(
     A model of ready features takes a table, and gives the number of each `row` in place of `start_s`.
     A Bayesian network can add the `uncertainty` of its outputs. `plot` names a picture of them over the signal.
     The table's `attrs["verdict"]` is the `Verdict` on the whole recording. `scale` multiplies the samples, to
-    convert a unit that the file does not state.
+    convert a unit that the file does not state. `device` is by default the model's own, which for a saved one is
+    the CPU.
     """
     target, picture = check_output(out, signal), check_output(plot, signal)
     model = private_copy(model)
@@ -171,13 +190,15 @@ def predict(
         segments = [(1.0, rows_for(model, signal, channels))]
     else:
         segments = segments_for(model, signal, rate, channels, layout, skip_damaged, scale)
-    parts = [(at, *model.predict(part)) for at, part in segments]
+    with nullcontext() if device is None else on_device(model, device):
+        parts = [(at, *model.predict(part)) for at, part in segments]
+        spreads = [model.uncertainty(part) for _, part in segments] if uncertainty else []
     starts = np.concatenate([begins_s + values for begins_s, values, _ in parts])
     probabilities = np.concatenate([values for *_, values in parts])
     places = {"row": starts.round().astype(int)} if model.window.is_row else {"start_s": starts.round(6)}
     table = pd.DataFrame(places | model.task.columns(probabilities))
     if uncertainty:
-        table["uncertainty"] = np.concatenate([model.uncertainty(part) for _, part in segments]).astype(float).round(6)
+        table["uncertainty"] = np.concatenate(spreads).astype(float).round(6)
     if whole := model.task.verdict(probabilities, " ".join(model.origin.notes)):
         table.attrs["verdict"] = whole
     if picture is not None:

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from emgdl.api.arguments import window_keys
+from emgdl.core.devices import CPU
 from emgdl.core.digests import digest_of, signal_digest
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import StrPath, cache_home, shipped_models
-from emgdl.core.recipe import Recipe
+from emgdl.core.recipe import Recipe, without_hardware
 from emgdl.core.user_code import HANDED_IN
 from emgdl.deploy.archive import unpacked
 from emgdl.deploy.hub import download, is_address
@@ -20,6 +21,7 @@ from emgdl.evaluation.recipes import changed_recipe, load_recipe
 from emgdl.models.custom import Network, is_custom
 from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.storage import check_storable, load_model, save_model, settings_of_model
+from emgdl.training.hardware import moved
 
 Model = StrPath | EMGModel
 """A model, its folder, a name from `emgdl list`, or an address such as hf://owner/name@revision."""
@@ -77,7 +79,7 @@ def parent_and_recipe(
     network: Network | None,
 ) -> tuple[EMGModel, Recipe]:
     """The model of `--from`, and its recipe or the named one, held to the model's window."""
-    parent = copy.deepcopy(source) if isinstance(source, EMGModel) else load(source, network)
+    parent = moved(copy.deepcopy(source), CPU) if isinstance(source, EMGModel) else load(source, network)
     if is_custom(parent.recipe.model):
         HANDED_IN[parent.recipe.model["name"]] = network or copy.deepcopy(parent.network)
     window = parent.window
@@ -88,7 +90,7 @@ def parent_and_recipe(
         **window_keys(window_ms, step_ms),
     }
     chosen = (
-        changed_recipe(asdict(parent.recipe) | {"trainer": {}}, changes)
+        changed_recipe(asdict(without_hardware(parent.recipe)) | {"trainer": {}}, changes)
         if recipe is None
         else load_recipe(recipe, changes)
     )

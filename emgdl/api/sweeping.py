@@ -8,6 +8,7 @@ from emgdl.api.arguments import command_line, window_keys
 from emgdl.api.evaluating import settings_of, with_defaults
 from emgdl.api.methods import method_overrides
 from emgdl.api.running import Run, Status, carry_out
+from emgdl.core.devices import Device
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names
@@ -39,6 +40,7 @@ def sweep(
     batch: Literal["tuple", "dict"] | None = None,
     folds: Sequence[int] | None = None,
     seed: int = 0,
+    device: Device | None = None,
     jobs: int = 1,
     slurm: StrPath | None = None,
     detach: bool = False,
@@ -55,7 +57,7 @@ def sweep(
     `overrides` can also change the sweep, as in {"search.trials": 10, "space.window_ms": [100, 200]}.
     """
     overrides = _with_methods(locals())
-    launch = Launch.of(jobs, slurm, detach)
+    launch = Launch.of(jobs, slurm, detach, device)
     chosen: dict[str, Any] = {"recipe": recipe, "protocol": protocol, "calibration": calibration, "metric": metric}
     chosen |= {"folds": folds, "seed": seed, "window_ms": window_ms, "step_ms": step_ms}
     settings = sweep_settings_of(sweep, data, overrides=overrides, **chosen, **options)

@@ -8,7 +8,7 @@ from typing import Any
 
 from emgdl import api
 from emgdl.cli.data_flags import add_file_flags, add_reading_flags
-from emgdl.cli.flags import MODEL, Declare
+from emgdl.cli.flags import MODEL, Declare, add_device
 from emgdl.core.errors import require
 from emgdl.core.names import as_text, target_columns
 
@@ -44,6 +44,7 @@ def declare(command: Declare) -> None:
     stream = command("stream", _stream, "classify samples as they come", _ONSET_OVERRIDES)
     stream.add_argument("model", metavar="MODEL", help=MODEL)
     _add_source(stream)
+    add_device(stream, "cpu")
     add_file_flags(stream)
     stream.add_argument("--votes", type=int, metavar="N", help="decide by the majority of N windows (default: 1)")
     stream.add_argument("--reject", type=float, metavar="P", help="name no class below this confidence, from 0 to 1")

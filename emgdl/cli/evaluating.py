@@ -5,7 +5,7 @@ from typing import Any
 
 from emgdl import api
 from emgdl.cli.data_flags import add_data, add_tables
-from emgdl.cli.flags import MODEL, OVERRIDES, Declare, add_recipe
+from emgdl.cli.flags import MODEL, OVERRIDES, Declare, add_device, add_recipe
 
 _SWEEP_OVERRIDES = f"{OVERRIDES} So can the sweep, as in --search.trials=10 or --space.window_ms=100,200."
 
@@ -45,6 +45,7 @@ def _add_run(parser: argparse.ArgumentParser, protocol: str, pieces: str) -> Non
     parser.add_argument("--folds", type=_fold_numbers, metavar="0,1", help="only these folds")
     parser.add_argument("--out", metavar="DIR", help="the run folder (default: one under runs/)")
     group = parser.add_argument_group("running")
+    add_device(group)
     group.add_argument("--jobs", type=int, metavar="N", help=f"{pieces} to run at once on this machine (default: 1)")
     group.add_argument("--slurm", metavar="PROFILE", help=f"send the {pieces} to Slurm: cpu, gpu or a YAML file")
     group.add_argument("--detach", action="store_true", help="with --slurm: do not wait; see 'emgdl status'")

@@ -1,6 +1,6 @@
 """What the commands' modules share: the way to declare a command, and the flags of a recipe."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, _ActionsContainer
 from collections.abc import Callable
 from typing import Protocol
 
@@ -22,3 +22,7 @@ def add_recipe(parser: ArgumentParser, default: str = "default") -> None:
     parser.add_argument("--step-ms", type=float, metavar="MS", help="default: the recipe's, the data set's, or 50")
     parser.add_argument("--seed", type=int, metavar="N", help="default: 0")
     parser.add_argument("--print-config", action="store_true", help="show the resolved configuration, and stop")
+
+
+def add_device(parser: _ActionsContainer, default: str = "a GPU if one works") -> None:
+    parser.add_argument("--device", metavar="D", help=f"cpu, gpu, cuda, cuda:N or mps (default: {default})")

@@ -7,7 +7,7 @@ from typing import Any
 
 from emgdl import api
 from emgdl.cli.data_flags import add_data, add_reading_flags
-from emgdl.cli.flags import Declare
+from emgdl.cli.flags import Declare, add_device
 
 _FEATURE_OPTIONS = "Options are set as in --wamp.threshold=5, and filters as in --preprocessing.filter.low_hz=20."
 
@@ -30,6 +30,7 @@ def declare(command: Declare) -> None:
     features.add_argument("--demean", action="store_true", help="remove each window's mean first")
     features.add_argument("--offline", action="store_true", help="filter with zero phase")
     features.add_argument("--out", metavar="CSV", help="where to write the table (default: standard output)")
+    add_device(features, "cpu")
     add_reading_flags(features)
 
     command("list", _list, "name the built-in data sets, recipes, protocols and features")

@@ -5,9 +5,11 @@ from typing import Any
 
 from emgdl import api
 from emgdl.cli.data_flags import add_data, add_file_flags, add_tables
-from emgdl.cli.flags import MODEL, OVERRIDES, Declare, add_recipe
+from emgdl.cli.flags import MODEL, OVERRIDES, Declare, add_device, add_recipe
 from emgdl.cli.inspecting import show_table
 from emgdl.core.errors import require
+
+_HARDWARE = "Fine-tuning takes a precision, as in --training.precision=bf16-mixed."
 
 
 def declare(command: Declare) -> None:
@@ -15,13 +17,15 @@ def declare(command: Declare) -> None:
     add_recipe(train)
     train.add_argument("--from", dest="from_model", metavar="MODEL", help=f"start from its weights: {MODEL}")
     train.add_argument("--out", metavar="MODEL", help="the new model's folder (required)")
+    add_device(train)
     add_data(train, "(default: simulated)")
     add_tables(train, scores=False)
 
-    calibrate = command("calibrate", _calibrate, "fit a saved model to a new person or day")
+    calibrate = command("calibrate", _calibrate, "fit a saved model to a new person or day", _HARDWARE)
     calibrate.add_argument("model", metavar="MODEL", help=MODEL)
     calibrate.add_argument("signals", nargs="*", metavar="FILE", help="unlabelled recordings, uncut")
     calibrate.add_argument("--out", required=True, metavar="MODEL", help="the new model's folder")
+    add_device(calibrate)
     add_data(calibrate, "with one person's labelled recordings, in place of FILE")
 
     predict = command("predict", _predict, "give the class, or the target's value, of each window of a recording")
@@ -31,6 +35,7 @@ def declare(command: Declare) -> None:
     predict.add_argument("--uncertainty", action="store_true", help="add a Bayesian network's error bar")
     predict.add_argument("--verdict", action="store_true", help="print one class for the whole recording instead")
     predict.add_argument("--plot", metavar="PNG", help="draw the decisions over the signal")
+    add_device(predict, "cpu")
     add_file_flags(predict)
 
 

@@ -15,6 +15,10 @@ class EmgdlError(Exception):
         return for_caller(super().__str__())
 
 
+class MachineError(EmgdlError):
+    """The machine is at fault and not the settings, so the same work may succeed elsewhere."""
+
+
 class EmgdlWarning(UserWarning):
     """Something was skipped, dropped or assumed, and the work went on."""
 

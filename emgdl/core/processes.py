@@ -3,6 +3,8 @@
 import os
 import sys
 
+JOBS_PER_GPU = "EMGDL_JOBS_PER_GPU"
+"""Tells a process how many others want room on its GPU, itself included."""
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 

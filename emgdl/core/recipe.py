@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from emgdl.core.errors import EmgdlError, require
@@ -11,6 +11,8 @@ from emgdl.core.options import PositiveFloat, PositiveInt, resolve_options
 
 _ORIGINAL = ":original"
 _USERS = ("module", "estimator", "trainer", "metrics")
+HARDWARE = {"accelerator": "auto", "devices": 1, "num_nodes": 1, "strategy": "auto", "precision": "32-true"}
+"""The keys of `training` and `trainer` that belong to a run and not to its model, with their defaults."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +40,15 @@ class Recipe:
     batch: Literal["tuple", "dict"] = "tuple"
     trainer: dict[str, Any] = field(default_factory=dict)
     metrics: dict[str, Any] = field(default_factory=dict)
+
+
+def without_hardware(recipe: Recipe) -> Recipe:
+    """As a saved model has it, so that the model serves on any machine."""
+    return replace(
+        recipe,
+        training={key: HARDWARE.get(key, value) for key, value in recipe.training.items()},
+        trainer={key: value for key, value in recipe.trainer.items() if key not in HARDWARE},
+    )
 
 
 def read_recipe(name_or_path: StrPath, overrides: Mapping[str, Any] | None = None) -> Recipe:

@@ -34,14 +34,18 @@ class WindowData(torch.utils.data.Dataset):
     def __getitems__(self, positions: Sequence[int]) -> Batch | tuple[Tensor, Tensor]:
         at = np.asarray(positions)
         x, y = self.fetch(self.rows[at]), torch.from_numpy(self.y[at])
-        if not self.as_dict:
-            return x, y
-        subject, session, dataset = torch.from_numpy(self.groups[at]).unbind(1)
-        return {"x": x, "y": y, "subject": subject, "session": session, "dataset": dataset}
+        return batch_of(x, y, torch.from_numpy(self.groups[at]) if self.as_dict else None)
 
     def __getitem__(self, position: int) -> Any:
         batch: Any = self.__getitems__([position])
         return {key: values[0] for key, values in batch.items()} if self.as_dict else (batch[0][0], batch[1][0])
+
+
+def batch_of(x: Tensor, y: Tensor, groups: Tensor | None) -> Batch | tuple[Tensor, Tensor]:
+    if groups is None:
+        return x, y
+    subject, session, dataset = groups.unbind(1)
+    return {"x": x, "y": y, "subject": subject, "session": session, "dataset": dataset}
 
 
 def numbered_groups(parts: Sequence[WindowSet]) -> list[np.ndarray]:

@@ -1,6 +1,6 @@
 """The LightningDataModule: for anyone's own Trainer, and for the recipes' training."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 from torch.utils.data import DataLoader
 
+from emgdl.core.devices import CPU
 from emgdl.core.errors import require
 from emgdl.core.options import resolve_options
 from emgdl.core.registry import ComponentConfig
@@ -20,6 +21,7 @@ from emgdl.data.conditioning import conditioned, examined
 from emgdl.data.dataset import load_dataset
 from emgdl.data.feature_cache import FeatureCaches
 from emgdl.data.prepare import at_onsets, preprocessed
+from emgdl.data.resident import ResidentData, room_on
 from emgdl.data.sources.spec import Data, DataOptions, DataSpec, load_spec
 from emgdl.data.splits.folds import PARTS
 from emgdl.data.splits.protocols import make_folds, name_of_protocol
@@ -46,9 +48,14 @@ class EMGDataModule(lightning.LightningDataModule):
 
     With `batch="dict"`, a batch has the keys `x`, `y`, `subject`, `session` and `dataset`. The last three number each
     window's from 0, those of the training part first; `subjects` has the subjects' names in that order.
+
+    `num_workers` processes share the cache's files, and last from one epoch to the next. Batches are pinned if the
+    Trainer is on a CUDA device, unless `pin_memory` says otherwise.
     """
 
     sampler: RandomBatches | None
+    pin_memory: bool | None = None
+    _resident: Sequence[ResidentData] = ()
     transform: Callable[[Tensor, bool], Tensor] | None = None
 
     def __init__(  # type: ignore[misc]
@@ -68,6 +75,7 @@ class EMGDataModule(lightning.LightningDataModule):
         reduction: Mapping[str, Any] | None = None,
         seed: int = 0,
         num_workers: int = 0,
+        pin_memory: bool | None = None,
         batch: Literal["tuple", "dict"] = "tuple",
         **options: Unpack[DataOptions],
     ) -> None:
@@ -79,7 +87,7 @@ class EMGDataModule(lightning.LightningDataModule):
         self.save_hyperparameters(ignore=[] if isinstance(data, str | PathLike) else ["data"], logger=False)
         protocol = name_of_protocol(protocol)
         self._as_dict = batch == "dict"
-        self.batch_size, self.num_workers, self.sampler = batch_size, num_workers, None
+        self.batch_size, self.num_workers, self.sampler, self.pin_memory = batch_size, num_workers, None, pin_memory
         self._settings = _FoldSettings(
             load_spec(data, cast(DataOptions, {**options, "scale": None if isinstance(scale, bool) else scale})),
             part_of(representation),
@@ -102,7 +110,10 @@ class EMGDataModule(lightning.LightningDataModule):
         sampler: RandomBatches,
         transform: Callable[[Tensor, bool], Tensor] | None = None,
     ) -> Self:
-        """For parts that are open already. `sampler` orders the training part; `transform` changes x on the device."""
+        """For parts that are open already. `sampler` orders the training part; `transform` changes x on the device.
+
+        On a GPU, they stay there as far as they fit.
+        """
         module = cls.__new__(cls)
         lightning.LightningDataModule.__init__(module)
         module.batch_size, module.num_workers, module.sampler = batch_size, 0, sampler
@@ -116,6 +127,11 @@ class EMGDataModule(lightning.LightningDataModule):
     def setup(self, stage: str | None = None) -> None:
         """Opens the fold from the cache, and fits the scaling. Any attribute that needs this calls it."""
         self.parts  # noqa: B018
+
+    def teardown(self, stage: str) -> None:
+        for data in self._resident:
+            data.release()
+        self._resident = ()
 
     @cached_property
     def _fold(self) -> "_OpenFold":
@@ -162,7 +178,7 @@ class EMGDataModule(lightning.LightningDataModule):
             return self._loader("train")
         # With a generator of its own, a loader leaves the network's random numbers alone.
         order: Any = self.sampler
-        return DataLoader(self.parts["train"], batch_sampler=order, collate_fn=_as_it_is, generator=torch.Generator())
+        return DataLoader(self._data("train"), batch_sampler=order, collate_fn=_as_it_is, generator=torch.Generator())
 
     def val_dataloader(self) -> DataLoader:
         return self._loader("validation")
@@ -190,10 +206,26 @@ class EMGDataModule(lightning.LightningDataModule):
         if self.sampler is not None:
             self.sampler.load_state_dict(state_dict)
 
+    @property
+    def _device(self) -> torch.device:
+        return CPU if self.trainer is None else self.trainer.strategy.root_device
+
+    def _data(self, part: str) -> torch.utils.data.Dataset:
+        if self.sampler is None or self._device == CPU:
+            return self.parts[part]
+        self._resident = [*self._resident, ResidentData(self.parts[part], self._device, room_on(self._device))]
+        return self._resident[-1]
+
     def _loader(self, part: str) -> DataLoader:
-        shuffle = part == "train"
+        pinned = self.sampler is None and self._device.type == "cuda" if self.pin_memory is None else self.pin_memory
         return DataLoader(
-            self.parts[part], self.batch_size, shuffle, collate_fn=_as_it_is, num_workers=self.num_workers
+            self._data(part),
+            self.batch_size,
+            shuffle=part == "train",
+            collate_fn=_as_it_is,
+            num_workers=self.num_workers,
+            persistent_workers=self.num_workers > 0,
+            pin_memory=pinned,
         )
 
 

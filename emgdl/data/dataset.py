@@ -16,6 +16,7 @@ from emgdl.data.audit.copies import Fingerprint, find_copies, fingerprint
 from emgdl.data.audit.findings import Flaws, add_flaws, note_messages, overview
 from emgdl.data.cache import cached_array
 from emgdl.data.entries import Entry, choose_entries, entry_of, label_per_subject
+from emgdl.data.mapped import SharesMappedArrays
 from emgdl.data.sources.source import FileSource, MemorySource, SimulatedSource, open_source
 from emgdl.data.sources.spec import DataSpec
 from emgdl.data.truth import ClassLabels, truth_of
@@ -28,7 +29,7 @@ RESEARCH_ONLY = "This is a research tool and no medical device. Do not use it to
 
 
 @dataclass(frozen=True, eq=False)
-class Dataset:
+class Dataset(SharesMappedArrays):
     """`signal` is channels x time, the recordings end to end. `dropped` maps a recording's name to the reason.
 
     `source_rate` and `window_ms` (length and step) are as they were given. `prepared_by` holds the settings that made

@@ -1,19 +1,24 @@
 """A representation of a data set's windows: computed once for all folds, or per batch where that would be too large."""
 
+import copy
 import json
 import math
 import os
 import tempfile
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from emgdl.core.devices import CPU, uploaded
 from emgdl.core.errors import EmgdlError
 from emgdl.core.progress import track
 from emgdl.core.registry import ComponentConfig
 from emgdl.data.cache import cached_array
+from emgdl.data.mapped import SharesMappedArrays
 from emgdl.data.windowset import WindowSet
 from emgdl.dsp.windows import cut_windows
 from emgdl.features.base import REPRESENTATIONS, Representation
@@ -24,7 +29,7 @@ _VALUES_PER_BATCH = 1 << 19
 _NOISE_LEVEL_WINDOWS = 200_000
 
 
-class FeatureCache:
+class FeatureCache(SharesMappedArrays):
     """Gives the representation of any window of a data set, by the windows' `rows`."""
 
     def __init__(
@@ -39,10 +44,19 @@ class FeatureCache:
         self._shape, window = self.representation.output_shape(), everything.dataset.window
         self._batch = max(1, _VALUES_PER_BATCH // max(math.prod(self._shape), window.channels * window.length))
         self._kept: np.ndarray | None = None
+        self._copies: dict[torch.device, Representation] = {}
 
     @property
     def bytes(self) -> int:
         return 4 * math.prod(self._shape) * len(self._everything)
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether its values only need to be read."""
+        return self._kept is not None or (self._pieces is not None and all(piece.is_ready for piece in self._pieces))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_copies": {}}
 
     def keep(self, lasting: bool) -> None:
         """Computes every window into a mapped file: in the cache, or in one that goes when this store does."""
@@ -71,9 +85,34 @@ class FeatureCache:
             parts = [self.representation(self.windows(part)) for part in self._split(rows)]
         return parts[0] if len(parts) == 1 else torch.cat(parts)
 
-    def sampler(self, train: WindowSet) -> Callable[[int], tuple[Iterator[Tensor], Tensor]]:
-        """What `Inputs.fit` takes."""
-        return lambda most: (self.batches(train.thinned(most).rows), torch.from_numpy(train.thinned(most).labels))
+    def on(self, device: torch.device, rows: np.ndarray) -> Tensor:
+        """On a device, which also computes them if they are not kept."""
+        if device == CPU or self.is_ready:
+            return uploaded(self[rows], device)
+        return self.represented(uploaded(self.windows(rows), device))
+
+    @torch.no_grad()
+    def represented(self, windows: Tensor) -> Tensor:
+        """On the device of the `windows`."""
+        if windows.device not in self._copies:
+            self._copies[windows.device] = copy.deepcopy(self.representation).to(windows.device)
+        return self._copies[windows.device](windows)
+
+    def sampler(self, train: WindowSet, device: torch.device = CPU) -> Callable[[int], tuple[Iterator[Tensor], Tensor]]:
+        """What `Inputs.fit` takes. The values are computed on `device`, and given on the CPU."""
+
+        def sample(most: int) -> tuple[Iterator[Tensor], Tensor]:
+            some = train.thinned(most)
+            return (self.on(device, part).cpu() for part in self._split(some.rows)), torch.from_numpy(some.labels)
+
+        return sample
+
+    @property
+    def signal(self) -> np.ndarray:
+        return self._everything.dataset.signal
+
+    def starts(self, rows: np.ndarray) -> np.ndarray:
+        return self._starts[rows]
 
     def windows(self, rows: np.ndarray) -> Tensor:
         dataset = self._everything.dataset
@@ -93,6 +132,17 @@ class FeatureCache:
         for entry in track(dataset.entries, "Features"):
             for block in self.representation.over(dataset.signal_of(entry)):
                 yield block.float().numpy()
+
+
+@dataclass(frozen=True)
+class CachedInputs:
+    """A `WindowData.fetch` that says where its values come from, so that a GPU can make them by itself."""
+
+    cache: FeatureCache
+    represented: bool
+
+    def __call__(self, rows: np.ndarray) -> Tensor:
+        return self.cache[rows] if self.represented else self.cache.windows(rows)
 
 
 class FeatureCaches:

@@ -25,6 +25,7 @@ from emgdl.pipeline.summary import NetworkSummary, index_scores, summary_of
 from emgdl.tasks.base import LevelRecord
 from emgdl.training.context import FitContext, fit_context
 from emgdl.training.fit import fit_model, trains_on_validation
+from emgdl.training.hardware import on_device
 from emgdl.training.setup import Curves
 
 
@@ -91,7 +92,8 @@ def run_fold(plan: Plan, index: int, run: Path, context: FitContext, choice: dic
     record["network"] = summary_of(model)
     if plan.saved_model is None:
         record["network"] |= index_scores(model, (x for x, _ in cached_inputs(plan, model, test)), test.labels)
-    probabilities, record["levels"] = _scored(plan, model, fold, test)
+    with on_device(model):
+        probabilities, record["levels"] = _scored(plan, model, fold, test)
     if mean := model.task.training_mean:
         record["training_mean"] = mean
     if choice:

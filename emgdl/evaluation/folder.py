@@ -24,7 +24,8 @@ from emgdl.features.representations.covariance import MOST_CHANNELS_AT_ONCE
 Splits = dict[str, dict[str, list[str]]]
 _INCIDENTAL = re.compile(
     r"emgdl_version|code_digest|(recipe\.|sweep\.overrides\.)?(metrics|trainer\.logger|trainer$)(\..*)?|"
-    r"(recipe\.)?description|from\.root|sweep\.recipes\..*\.path"
+    r"(recipe\.|sweep\.overrides\.)(training|trainer)\.(accelerator|devices|num_nodes|strategy)|"
+    r"(recipe\.)?description|from\.root|sweep\.overrides|sweep\.recipes\..*\.path"
     r"|data\.(root|tables\.(train|test)|description|credit|notes|legacy|download(\..*)?)"
 )
 _IN_WORDS = {"user_code_digest": "your code has changed", "splits_digest": "your protocol gives other splits"}
@@ -107,7 +108,7 @@ def read_part(folder: Path, name: str) -> Any:
 
 
 def identity(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """The settings that decide the results, by dotted key. Where a file lies does not; its digest does."""
+    """The settings that decide the results, by dotted key. The devices do not, nor where a file lies."""
     flat: dict[str, Any] = {}
     for key, value in config.items():
         if isinstance(value, dict) and value:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from emgdl.core.digests import digest_of
-from emgdl.core.errors import EmgdlWarning, some
+from emgdl.core.errors import EmgdlWarning, MachineError, some
 from emgdl.core.user_code import UserCode
 from emgdl.evaluation.fold_run import fold_folder, read_fold, run_fold
 from emgdl.evaluation.folder import differences
@@ -15,14 +15,15 @@ from emgdl.evaluation.plan import Plan
 from emgdl.evaluation.tracking import FoldRun, Tracking
 from emgdl.execution.work import RunLogs
 from emgdl.features.handcrafted.catalogue import USER_FEATURES
-from emgdl.training.context import FitContext, MachineError
+from emgdl.training.context import FitContext
+from emgdl.training.hardware import using_device
 
 _plans_of_worker: dict[str, Plan] = {}
 
 
 class RunHandle:
-    def __init__(self, plan: Plan, folder: Path, tracking: Tracking | None) -> None:
-        self.logs, self._tracking = RunLogs(folder.absolute()), tracking
+    def __init__(self, plan: Plan, folder: Path, tracking: Tracking | None, device: str | None = None) -> None:
+        self.logs, self._tracking, self.device = RunLogs(folder.absolute()), tracking, device
         self._settings, self._config, self._user_features = plan.settings, plan.config, dict(USER_FEATURES)
         self._user_code, self._named_folds = UserCode(plan.config | {"protocol": None}), plan.named_folds
         self._plan: Plan | None = plan
@@ -66,6 +67,7 @@ class RunHandle:
             if checkpoint.exists():
                 self.logs.write(folder.name, "going on from the checkpoint")
             context = FitContext(checkpoint, watch, self.logs.run / "lightning", folder.name, tracked.logger)
-            run_fold(self.plan, index, self.logs.run, context, choice)
+            with using_device(self.device):
+                run_fold(self.plan, index, self.logs.run, context, choice)
             if self._tracking:
                 tracked.add_result(read_fold(folder))

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from emgdl.adaptation.calibration import CalibrationResult
+from emgdl.core.devices import uploaded
 from emgdl.core.errors import require
 from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.plan import Plan
@@ -20,8 +21,8 @@ def outputs_of(plan: Plan, model: EMGModel, windows: WindowSet, from_cache: bool
     if from_cache and not model.personal_adapters:
         batches = [model.classify(*inputs) for inputs in cached_inputs(plan, model, windows)]
     else:
-        batches = [model(torch.from_numpy(part.cut())) for part in _batches(windows)]
-    outputs = torch.cat(batches).float().numpy()
+        batches = [model(uploaded(torch.from_numpy(part.cut()), model.device)) for part in _batches(windows)]
+    outputs = torch.cat(batches).float().cpu().numpy()
     require(
         np.isfinite(outputs).all(),
         f"The model gives NaN or infinite outputs. Check '{model.recipe.model['name']}' and any adapter of yours.",
@@ -33,22 +34,22 @@ def cached_inputs(plan: Plan, model: EMGModel, windows: WindowSet) -> Iterator[t
     cache = plan.caches[model.recipe.representation]
     described = None if model.describer is None else plan.caches[model.describer.descriptor_config]
     for part in _batches(windows):
-        x = cache[part.rows]
-        yield x, (x if described is None else described[part.rows])
+        x = cache.on(model.device, part.rows)
+        yield x, (x if described is None else described.on(model.device, part.rows))
 
 
 @torch.no_grad()
 def outputs_at_levels(model: EMGModel, levels: Sequence[CalibrationResult], batches: Sequence[Tensor]) -> np.ndarray:
     """Levels x windows x outputs, for calibrated copies of `model`. Those that can, share its representation."""
     outputs = []
-    for windows in batches:
+    for windows in (uploaded(batch, model.device) for batch in batches):
         shared = model.represent(windows)
         outputs.append(
             torch.stack(
                 [one.model.classify(*shared) if one.keeps_representation else one.model(windows) for one in levels]
             )
         )
-    return torch.cat(outputs, 1).numpy()
+    return torch.cat(outputs, 1).cpu().numpy()
 
 
 def _batches(windows: WindowSet) -> Iterator[WindowSet]:

@@ -2,11 +2,12 @@
 
 import sys
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from emgdl.core.devices import visible_gpus
 from emgdl.core.errors import some, warn
 from emgdl.core.files import DAMAGE, locked, read_json, remove, write_json
 from emgdl.evaluation.fold_run import FoldOutput, fold_folder, is_whole, read_fold
@@ -17,6 +18,7 @@ from emgdl.evaluation.results import Results, summarise, write_predictions
 from emgdl.evaluation.tracking import Tracking
 from emgdl.execution.launching import Launch, complete
 from emgdl.execution.work import WorkItem
+from emgdl.training.hardware import Hardware, using_device
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ def run_plan(
     claim(folder, plan)
     print(f"emgdl: data: {plan.dataset.summary()}", file=sys.stderr)
     with locked(folder / ".lock"):
-        handle = RunHandle(plan, folder, request.tracking(folder, plan.config))
+        handle = RunHandle(plan, folder, request.tracking(folder, plan.config), launch.device)
         _discard_damaged(plan, folder)
         items = items_of(handle)
         needs = {item.output: list(item.needs) for item in items if item.needs}
@@ -58,6 +60,9 @@ def run_plan(
     if launch.profile is None and not sweeps and not all(handle.logs.is_done(t.output) for t in items):
         # Opened before the folds start, so that they show their own progress and the workers find them ready.
         plan.open_caches()
+    with using_device(launch.device):
+        if launch.jobs > 1 and Hardware.of(plan.settings.recipe).takes_any_gpu:
+            launch = replace(launch, gpus=tuple(visible_gpus()))
     complete(handle.logs, items, launch, "Folds" if len(items) == len(plan.folds) else "Trials and folds")
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
+from emgdl.core.devices import Device, check_device, device_name
 from emgdl.core.errors import EmgdlError, require, some, warn
 from emgdl.core.files import StrPath, locked
 from emgdl.core.progress import track
@@ -22,21 +23,25 @@ _MOST_SILENCE_S = 900.0
 
 @dataclass(frozen=True)
 class Launch:
-    """Where the work is done. None of this changes what a run is."""
+    """Where the work is done. None of this changes what a run is. The `jobs` share out the `gpus`."""
 
     jobs: int = 1
     profile: slurm.Profile | None = None
     detach: bool = False
+    device: str | None = None
+    gpus: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, jobs: int, profile: StrPath | None, detach: bool) -> "Launch":
+    def of(cls, jobs: int, profile: StrPath | None, detach: bool, device: Device | None = None) -> "Launch":
         require(jobs > 0, f"--jobs must be 1 or more, not {jobs}.")
         require(profile is not None or not detach, "--detach leaves the work to a cluster. Add --slurm PROFILE.")
         require(
             profile is None or jobs == 1,
             "--jobs is for this machine. With --slurm, limit the jobs by array_parallelism in the profile.",
         )
-        return cls(jobs, None if profile is None else slurm.load_profile(profile), detach)
+        if profile is None:
+            check_device(device)
+        return cls(jobs, None if profile is None else slurm.load_profile(profile), detach, device_name(device))
 
 
 def complete(logs: RunLogs, items: Sequence[WorkItem], launch: Launch, unit: str) -> None:
@@ -54,15 +59,15 @@ def complete(logs: RunLogs, items: Sequence[WorkItem], launch: Launch, unit: str
         return
     # By all items, not those that are left: the threads decide the rounding, and a resumed run must round alike.
     jobs = min(launch.jobs, len(items))
-    ended = _here(logs, left, jobs) if launch.profile is None else _on_cluster(logs, left)
+    ended = _here(logs, left, jobs, launch.gpus) if launch.profile is None else _on_cluster(logs, left)
     with closing(ended):  # type: ignore[type-var]
         states = dict(track(ended, unit, len(left), slow=True))
     if failed := {output: state for output, state in states.items() if state.word != "done"}:
         raise EmgdlError(_failures(logs, failed, len(items), unit))
 
 
-def _here(logs: RunLogs, items: Sequence[WorkItem], jobs: int) -> Iterator[tuple[str, State]]:
-    with closing(run_here(logs, items, jobs)) as ended:  # type: ignore[type-var]
+def _here(logs: RunLogs, items: Sequence[WorkItem], jobs: int, gpus: Sequence[str]) -> Iterator[tuple[str, State]]:
+    with closing(run_here(logs, items, jobs, gpus)) as ended:  # type: ignore[type-var]
         for item, record in ended:
             for message in record.warnings:
                 warn(message)

@@ -1,5 +1,6 @@
 """Runs items on this machine."""
 
+import math
 import os
 import signal
 import threading
@@ -10,15 +11,17 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
 from typing import Any
 
-from emgdl.core.processes import thread_limits
+from emgdl.core.processes import JOBS_PER_GPU, thread_limits
 from emgdl.execution.work import Record, RunLogs, WorkItem
 
 _KILLED = "Its process was killed. If the memory ran out, lower --jobs."
 
 
-def run_here(logs: RunLogs, items: Sequence[WorkItem], jobs: int) -> Iterator[tuple[WorkItem, Record]]:
-    """Yields each item as it ends. One whose needs failed is never started."""
-    workers = _Workers(logs, jobs) if jobs > 1 else None
+def run_here(
+    logs: RunLogs, items: Sequence[WorkItem], jobs: int, gpus: Sequence[str] = ()
+) -> Iterator[tuple[WorkItem, Record]]:
+    """Yields each item as it ends. One whose needs failed is never started. Each process sees one of the `gpus`."""
+    workers = _Workers(logs, jobs, gpus) if jobs > 1 else None
     try:
         for later in (False, True):
             wave = [item for item in items if bool(item.needs) == later and logs.is_ready(item)]
@@ -31,8 +34,9 @@ def run_here(logs: RunLogs, items: Sequence[WorkItem], jobs: int) -> Iterator[tu
 class _Workers:
     """An executor for each process, because a process that is killed takes all the work of its executor with it."""
 
-    def __init__(self, logs: RunLogs, jobs: int) -> None:
-        self._logs, self._jobs = logs, jobs
+    def __init__(self, logs: RunLogs, jobs: int, gpus: Sequence[str]) -> None:
+        self._logs, self._jobs, self._gpus = logs, jobs, gpus
+        self._gpu_of: dict[Any, str | None] = {}
         self._idle: list[Any] = []
         self._busy: dict[Future[Record], tuple[WorkItem, Any]] = {}
 
@@ -64,8 +68,13 @@ class _Workers:
         from joblib.externals.loky import ProcessPoolExecutor
 
         if not self._idle:
-            limits = thread_limits(self._jobs)
-            self._idle.append(ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=limits))
+            taken = [self._gpu_of[executor] for _, executor in self._busy.values()]
+            variables, gpu = thread_limits(self._jobs), min(self._gpus, key=taken.count, default=None)
+            if gpu is not None:
+                sharing = math.ceil(self._jobs / len(self._gpus))
+                variables |= {"CUDA_VISIBLE_DEVICES": gpu, JOBS_PER_GPU: str(sharing)}
+            self._idle.append(ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=variables))
+            self._gpu_of[self._idle[-1]] = gpu
         executor = self._idle.pop()
         try:
             with _deaf_to_interrupts():

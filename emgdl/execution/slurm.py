@@ -2,9 +2,11 @@
 
 import io
 import os
+import shlex
 import shutil
 import signal
 import subprocess
+import sys
 import uuid
 from collections.abc import Sequence
 from contextlib import redirect_stderr
@@ -21,6 +23,14 @@ _EMGDL_KEYS = ("description", "array_size")
 # The job's name tells it from another with the same number, and `status` must know where its output is.
 _RESERVED_KEYS = ("job_name", "stderr_to_stdout", "use_srun")
 _ENDED = ("BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL", "OUT_OF_MEMORY", "TIMEOUT")
+_WARNING_S = 90
+# Slurm warns a job's steps or its batch script of the time limit, but never what that script runs.
+_HANDING_ON = """emgdl_with_signal() {
+  "$@" & local child=$! status=0
+  trap 'kill -USR2 $child' USR2
+  while wait $child; status=$?; kill -0 $child 2>/dev/null; do :; done
+  return $status
+}"""
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,12 @@ class Profile:
     path: Path
     parameters: dict[str, Any]
     array_size: int
+
+    @property
+    def has_one_task(self) -> bool:
+        """With several tasks, the fold runs in the batch script, and starts them for its training alone."""
+        given = self.parameters | self.parameters.get("additional_parameters", {})
+        return all(str(given.get(key, 1)) == "1" for key in ("nodes", "ntasks", "ntasks_per_node", "ntasks-per-node"))
 
 
 @dataclass(frozen=True)
@@ -77,7 +93,7 @@ def submit(logs: RunLogs, items: Sequence[WorkItem], profile: Profile) -> None:
         return
     shares = [ready[at * len(ready) // count : (at + 1) * len(ready) // count] for at in range(count)]
     name = f"emgdl-{uuid.uuid4().hex[:8]}"
-    executor = submitit.SlurmExecutor(logs.folder / "slurm")
+    executor = submitit.SlurmExecutor(logs.folder / "slurm", python=_python(profile))
     executor.update_parameters(**_parameters(profile), job_name=name, stderr_to_stdout=True)
     try:
         with redirect_stderr(io.StringIO()):  # Submitit prints what it also raises.
@@ -132,12 +148,21 @@ def _lines(path: Path) -> list[str]:
 def _parameters(profile: Profile) -> dict[str, Any]:
     given = profile.parameters
     threads = 'export OMP_NUM_THREADS="${SLURM_CPUS_PER_TASK:-1}"; export MKL_NUM_THREADS="$OMP_NUM_THREADS"'
+    # A job that is warned as it starts would only ever be requeued.
+    warning_s = given.get("signal_delay_s", min(_WARNING_S, 15 * given.get("time", 5)))
+    setup, more = [threads], dict[str, Any](requeue=True)
+    if not profile.has_one_task:
+        setup, more = [threads, _HANDING_ON], more | {"signal": f"B:USR2@{warning_s}"}
     return given | {
-        "setup": [threads, *given.get("setup", [])],
-        "additional_parameters": {"requeue": True} | given.get("additional_parameters", {}),
-        # With several tasks, the fold runs in the batch script, and starts them for its training alone.
-        "use_srun": given.get("nodes", 1) * given.get("ntasks_per_node", 1) == 1,
+        "setup": [*setup, *given.get("setup", [])],
+        "additional_parameters": more | given.get("additional_parameters", {}),
+        "signal_delay_s": warning_s,
+        "use_srun": profile.has_one_task,
     }
+
+
+def _python(profile: Profile) -> str:
+    return f"{'' if profile.has_one_task else 'emgdl_with_signal '}{shlex.quote(sys.executable)}"
 
 
 def _followers(share: Sequence[WorkItem], later: Sequence[WorkItem]) -> list[WorkItem]:

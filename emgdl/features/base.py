@@ -1,12 +1,16 @@
 """What every representation offers."""
 
+import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from emgdl.core.devices import CPU, constant, has_double
 from emgdl.core.electrodes import Pose
 from emgdl.core.errors import require
 from emgdl.core.recording import WindowSpec
@@ -57,20 +61,29 @@ class Representation(nn.Module):
     movable = True
     """Whether `turned` and `mirrored` are right: whether each value belongs to one channel, or is laid out to move."""
 
+    needs_double = False
+    """Whether it computes in double precision. On a device that has none, it then goes by way of the CPU."""
+
     def __init__(self, window: WindowSpec) -> None:
         super().__init__()
         self.window = window
         self.repair = ChannelRepair(window) if ChannelRepair.applies(window.electrodes) else None
 
     def __call__(self, windows: Tensor) -> Tensor:
+        if self.needs_double and not has_double(windows.device):
+            return self._on_cpu(windows.cpu()).to(windows.device)
         return super().__call__(windows if self.repair is None else self.repair(windows))
+
+    @cached_property
+    def _on_cpu(self) -> "Representation":
+        return copy.deepcopy(self).cpu()
 
     def along(self, signal: Tensor) -> Tensor:
         """Every window of a signal (channels x time) that ends with one. Overlapping windows may share their work."""
         return self(signal.unfold(1, self.window.length, self.window.step).transpose(0, 1))
 
     @torch.no_grad()
-    def over(self, signal: np.ndarray) -> Iterator[Tensor]:
+    def over(self, signal: np.ndarray, device: torch.device = CPU) -> Iterator[Tensor]:
         """Every window of a signal of any length, some at a time."""
         window = self.window
         size = max(
@@ -79,7 +92,7 @@ class Representation(nn.Module):
         count = window.count(signal.shape[1])
         for first in range(0, count, size):
             end = (min(first + size, count) - 1) * window.step + window.length
-            piece = torch.from_numpy(np.array(signal[:, first * window.step : end], np.float64, order="C"))
+            piece = torch.from_numpy(np.array(signal[:, first * window.step : end], np.float64, order="C")).to(device)
             # Each window is repaired on its own, so they cannot share their work.
             yield self.along(piece) if self.repair is None else Representation.along(self, piece)
 
@@ -103,7 +116,7 @@ class Representation(nn.Module):
 
     def mirrored(self, x: Tensor) -> Tensor:
         """As if the ring were worn the other way round, with channel 0 in its place."""
-        return x[:, self.window.electrodes.mirrored()]
+        return x[:, constant(self.window.electrodes.mirrored(), x.device)]
 
     def turned(self, x: Tensor, shift: Tensor, along: Tensor | None = None) -> Tensor:
         """As if the array lay `shift` rows further on, and `along` columns (one value, or one per window)."""
@@ -111,7 +124,7 @@ class Representation(nn.Module):
 
     def placed(self, x: Tensor, pose: Pose) -> Tensor:
         x = self.mirrored(x) if pose.mirrored else x
-        return self.turned(x, torch.tensor(pose.shift, device=x.device)) if pose.shift else x
+        return self.turned(x, constant(pose.shift, x.device)) if pose.shift else x
 
     def flattened(self, x: Tensor) -> Tensor:
         """Batch x features, in the order of a table: the first feature of every channel, then the second."""
@@ -120,7 +133,15 @@ class Representation(nn.Module):
 
 def precise(x: Tensor) -> Tensor:
     """Double precision, on every device that has it."""
-    return x.float() if x.device.type == "mps" else x.double()
+    return x.double() if has_double(x.device) else x.float()
+
+
+class DoubleTables(nn.Module):
+    """Its buffers stay on the CPU, if they are in double precision and the device that it is moved to has none."""
+
+    def _apply(self, change: Callable[[Tensor], Tensor], recurse: bool = True) -> Any:
+        doubles = any(table.dtype == torch.float64 for table in self.buffers())
+        return self if doubles and not has_double(change(torch.empty(0)).device) else super()._apply(change, recurse)
 
 
 class Raw(Representation):

@@ -1,5 +1,6 @@
 """From a signal to a table of features, at once or as it arrives."""
 
+import copy
 import functools
 import json
 from collections.abc import Mapping, Sequence
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from emgdl.core.devices import CPU, Device, find_device, has_double
 from emgdl.core.electrodes import Electrodes
 from emgdl.core.errors import require
 from emgdl.core.names import Names, split_names
@@ -35,11 +37,12 @@ def extract(
     *,
     options: Options = None,
     demean: bool = False,
+    device: Device = "cpu",
 ) -> np.ndarray:
     """Channels x time -> windows x features, in double precision: each value of each name, for every channel in turn.
 
     `names` are features, groups, or representations such as "stft" and "dwt:db8"; `options` maps a name to its
-    options. A window that holds NaN gives NaN for that channel.
+    options. A window that holds NaN gives NaN for that channel. `device` computes them.
     """
     x = as_channels(signal.detach().cpu() if isinstance(signal, torch.Tensor) else signal)
     window = WindowSpec.from_ms(rate, len(x), window_ms, step_ms)
@@ -52,7 +55,13 @@ def extract(
     module, lacks_threshold = _module(part, window)
     if lacks_threshold:
         module, _ = _module(fitted(part, window, _module(rms_part(part), window)[0].over(x)), window)
-    return _table(module, x)
+    found = find_device(device)
+    # Without double precision a device has no part in it.
+    return (
+        _table(module, x)
+        if found == CPU or not has_double(found)
+        else _table(copy.deepcopy(module).to(found), x, found)
+    )
 
 
 def columns(
@@ -142,13 +151,13 @@ def _built(settings: str, window: WindowSpec, *_registered: object) -> tuple[Rep
     return REPRESENTATIONS.build(part, window), bool(unfitted(part))
 
 
-def _table(module: Representation, x: np.ndarray) -> np.ndarray:
-    blocks, count = module.over(x), module.window.count(x.shape[1])
+def _table(module: Representation, x: np.ndarray, device: torch.device = CPU) -> np.ndarray:
+    blocks, count = module.over(x, device), module.window.count(x.shape[1])
     table, done = None, 0
     for block in track(blocks, "Features") if x.size > _SAMPLES_WORTH_A_BAR else blocks:
         if table is None:
             table = np.empty((count, block.shape[2], block.shape[1]))
-        table[done : done + len(block)] = block.transpose(1, 2).numpy()
+        table[done : done + len(block)] = block.transpose(1, 2).cpu().numpy()
         done += len(block)
     assert table is not None
     if x.dtype.kind == "f" and not np.isfinite(x.sum()):

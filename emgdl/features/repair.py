@@ -47,7 +47,8 @@ class ChannelRepair(nn.Module):
         bad = self.known | (self.judged & ((size > NOISY * high) | (size < DEAD * low)) & (low > 0))
         good = (self.real & ~bad[:, self.adjacent]).to(x.dtype)
         weights = good / good.sum(-1, keepdim=True).clamp_min(1)
-        if torch.compiler.is_exporting() or x.is_meta:
+        # Picking out the bad ones would make a GPU wait for the host.
+        if torch.compiler.is_exporting() or not x.is_cpu:
             return torch.where(bad[..., None], (weights[..., None] * x[:, self.adjacent]).sum(2), x)
         windows, channels = bad.nonzero().T
         means = (weights[windows, channels, :, None] * x[windows[:, None], self.adjacent[channels]]).sum(1)

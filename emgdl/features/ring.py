@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from emgdl.core.devices import constant
 from emgdl.core.electrodes import Electrodes
 
 _STEPS_PER_ELECTRODE = 16
@@ -24,7 +25,8 @@ def moved(x: Tensor, electrodes: Electrodes, shift: Tensor, along: Tensor | None
     parts, sources, taken = [values], list(range(electrodes.channels)), electrodes.channels
     for array in electrodes.arrays:
         rows, columns = array.shape
-        cells = values[:, [channel for row in array.filled for channel in row]].unflatten(1, array.shape)
+        cells = values[:, constant([channel for row in array.filled for channel in row], x.device)]
+        cells = cells.unflatten(1, array.shape)
         cells = turn(cells, shift * rows / electrodes.around) if array.ring else _slip(cells, shift)
         if along is not None and columns > 1:
             cells = _slip(cells.transpose(1, 2), along).transpose(1, 2)
@@ -32,7 +34,7 @@ def moved(x: Tensor, electrodes: Electrodes, shift: Tensor, along: Tensor | None
         for channel, (row, column) in array.places.items():
             sources[channel] = taken + row * columns + column
         taken += rows * columns
-    return torch.cat(parts, 1)[:, sources].reshape(x.shape)
+    return torch.cat(parts, 1)[:, constant(sources, x.device)].reshape(x.shape)
 
 
 def _slip(x: Tensor, shift: Tensor) -> Tensor:

@@ -12,7 +12,7 @@ from safetensors.torch import load_file, save
 from emgdl.core.electrodes import Pose
 from emgdl.core.errors import cause_of, require, some
 from emgdl.core.files import atomic, read_json, unloadable, write_json, write_text
-from emgdl.core.recipe import Recipe
+from emgdl.core.recipe import Recipe, without_hardware
 from emgdl.core.recording import Target, WindowSpec
 from emgdl.core.version import __version__
 from emgdl.models.custom import Network, is_custom
@@ -44,7 +44,7 @@ def settings_of_model(model: EMGModel) -> dict[str, Any]:
         "rate": model.rate,
         "window": model.window.stored(),
         "pose": model.pose._asdict(),
-        "recipe": asdict(model.recipe),
+        "recipe": asdict(without_hardware(model.recipe)),
         "origin": asdict(model.origin),
         "adapters": {key: stored_adapter(adapter) for key, adapter in model.personal_adapters.items()},
     }
@@ -98,7 +98,9 @@ def load_model(folder: Path, network: Network | None = None, adapter: Any = None
         )
         # Building a network draws its first weights, which must not move the caller's random numbers.
         with torch.random.fork_rng(devices=[]):
-            parts = Recipe(**config["recipe"]), config["rate"], WindowSpec.from_stored(config["window"])
+            # The first release saved the hardware too.
+            recipe = without_hardware(Recipe(**config["recipe"]))
+            parts = recipe, config["rate"], WindowSpec.from_stored(config["window"])
             origin, targets = Origin(**config["origin"]), [Target(**target) for target in config.get("targets", [])]
             model = EMGModel(*parts, task_of(config["trained_classes"], targets), origin, network)
         require(

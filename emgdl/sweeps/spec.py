@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from emgdl.core.digests import file_digest
-from emgdl.core.errors import EmgdlError, require
+from emgdl.core.errors import EmgdlError, MachineError, require
 from emgdl.core.files import StrPath, find_yaml, read_yaml, shipped
 from emgdl.core.names import split_names
 from emgdl.core.options import resolve_options
@@ -16,7 +16,6 @@ from emgdl.evaluation.recipes import load_recipe
 from emgdl.features.representations.joined import resolve_items
 from emgdl.sweeps.searches import NAMES_KEY, SEARCHES, Search
 from emgdl.sweeps.space import Axis, Candidate, keys_of, read_axis
-from emgdl.training.context import MachineError
 
 FORMAT_VERSION = 1
 SWEEPS = "configs/sweeps"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from emgdl.core.digests import digest_of
-from emgdl.core.errors import EmgdlError, require, warn
+from emgdl.core.errors import EmgdlError, MachineError, require, warn
 from emgdl.core.files import DAMAGE, read_json, write_json
 from emgdl.data.splits.folds import Fold, hold_out_validation
 from emgdl.evaluation.fold_run import fold_folder
@@ -23,8 +23,9 @@ from emgdl.sweeps.spec import Sweep
 from emgdl.tasks.base import Predictions
 from emgdl.tasks.metrics import METRICS
 from emgdl.tasks.user_metrics import sign_of, with_user_metrics
-from emgdl.training.context import FitContext, MachineError, fit_context
+from emgdl.training.context import FitContext, fit_context
 from emgdl.training.fit import fit_model
+from emgdl.training.hardware import on_device, using_device
 
 
 @dataclass(frozen=True)
@@ -146,7 +147,8 @@ def _trial(handle: RunHandle, index: int, number: int, candidate: Candidate, pru
 
     plan, started = handle.plan, time.perf_counter()
     try:
-        with fit_context(FitContext(None, watch, handle.logs.run / "lightning", f"fold-{index}-trial-{number}")):
+        context = FitContext(None, watch, handle.logs.run / "lightning", f"fold-{index}-trial-{number}")
+        with fit_context(context), using_device(handle.device):
             score = _validation_score(plan, index, candidate)
         trial = Trial(number, candidate, "scored", score, sign_of_sweep(plan) * score)
     except _Pruned:
@@ -181,7 +183,8 @@ def _validation_score(plan: Plan, index: int, candidate: Candidate) -> float:
     fold = _inner(plan.folds[index], seed)
     model, _ = fit_model(plan.settings.recipe, plan.caches, fold, seed)
     windows = fold.windows(plan.caches.everything, "validation")
-    predicted = outputs_of(plan, model, windows)
+    with on_device(model):
+        predicted = outputs_of(plan, model, windows)
     scored = Predictions(windows, predicted, model.task.training_mean)
     metrics = {name: config for name, config in plan.settings.recipe.metrics.items() if name == sweep.metric}
     score = with_user_metrics(model.task.validation_scores(scored), metrics, model.task, [scored])[sweep.metric]

@@ -18,9 +18,8 @@ import torch
 from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.callbacks import Checkpoint
 
-from emgdl.core.errors import warn
+from emgdl.core.errors import MachineError, warn
 from emgdl.core.files import DAMAGE, atomic, remove
-from emgdl.training.context import MachineError
 
 
 class Resumable(Callback):

@@ -7,14 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from emgdl.core.errors import EmgdlError
-
 Watcher = Callable[[dict[str, float]], None]
 """Gets each new row of the curves. It may raise, to end the fit."""
-
-
-class MachineError(EmgdlError):
-    """The machine is at fault and not the settings, so the same work may succeed elsewhere."""
 
 
 @dataclass(frozen=True)

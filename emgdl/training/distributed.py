@@ -20,12 +20,11 @@ import numpy as np
 import torch
 from lightning.fabric.plugins.environments import LightningEnvironment, SLURMEnvironment
 
-from emgdl.core.errors import EmgdlError
+from emgdl.core.errors import EmgdlError, MachineError
 from emgdl.core.files import atomic, cache_home, remove, write_text
 from emgdl.core.processes import python_path, thread_limits
 from emgdl.core.user_code import pickled, unpickled, users_traceback
 from emgdl.features.handcrafted.catalogue import USER_FEATURES
-from emgdl.training.context import MachineError
 from emgdl.training.trainer import Fit, quiet_lightning
 
 _LAUNCHER_VARIABLES = ("RANK", "LOCAL_RANK", "NODE_RANK", "GROUP_RANK", "WORLD_SIZE")
@@ -57,7 +56,8 @@ def _commands(devices: int, nodes: int) -> list[tuple[list[str], dict[str, str]]
     """Each process to start here, with its environment. Where Slurm has a task for each device, `srun` starts them."""
     program = [sys.executable, "-m", "emgdl.training.distributed"]
     shared = {key: value for key, value in os.environ.items() if key not in _LAUNCHER_VARIABLES} | python_path()
-    if nodes == 1:
+    # Windows has no fixed name for its loopback interface.
+    if nodes == 1 and sys.platform != "win32":
         loopback = "lo0" if sys.platform == "darwin" else "lo"
         shared = {"GLOO_SOCKET_IFNAME": loopback, "NCCL_SOCKET_IFNAME": loopback} | shared
     in_script = "SLURM_JOB_ID" in os.environ and "SLURM_STEP_ID" not in os.environ and shutil.which("srun")
@@ -134,7 +134,7 @@ def _train(folder: Path) -> None:
         # Meeting in a file opens no port to the network, and two fits on one machine cannot choose the same.
         torch.distributed.init_process_group(
             "nccl" if trainer.strategy.root_device.type == "cuda" else "gloo",
-            init_method=f"file://{folder / 'meeting'}",
+            init_method=f"file://{'/' * (sys.platform == 'win32')}{(folder / 'meeting').as_posix()}",
             rank=environment.local_rank(),
             world_size=trainer.num_devices,
         )

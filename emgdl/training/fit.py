@@ -7,8 +7,9 @@ from typing import Any
 
 import torch
 
+from emgdl.core.devices import CPU, asking_cuda_itself
 from emgdl.core.errors import require, some, warn
-from emgdl.core.recipe import Recipe
+from emgdl.core.recipe import HARDWARE, Recipe
 from emgdl.core.registry import Registry
 from emgdl.core.seeds import seeded_numpy
 from emgdl.data.conditioning import ignores_offset, steps_for
@@ -21,6 +22,7 @@ from emgdl.models.custom import users_network
 from emgdl.pipeline.intake import amplitudes, remember
 from emgdl.pipeline.model import EMGModel, Origin
 from emgdl.tasks.choice import task_for
+from emgdl.training.hardware import Hardware
 from emgdl.training.options import watches_validation
 from emgdl.training.setup import Curves, SelfFitting, TrainingSetup, check_gradients, stratified_sample
 from emgdl.training.transfer import inherit
@@ -43,7 +45,9 @@ TRAINERS = Registry(
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
     """Seeds torch and NumPy for a while, and gives the caller's random numbers back afterwards."""
-    with torch.random.fork_rng(devices=range(torch.cuda.device_count())), seeded_numpy(seed):
+    # Asking for a GPU's random numbers would start CUDA, which work on the CPU must not depend on.
+    gpus = range(torch.cuda.device_count() if torch.cuda.is_initialized() else 0)
+    with torch.random.fork_rng(devices=gpus), seeded_numpy(seed), asking_cuda_itself():
         torch.manual_seed(seed)
         yield
 
@@ -108,7 +112,7 @@ def fit_model(
     recipe = replace(recipe, representation=caches.fitted(recipe.representation, train))
     model, cache = new_model(recipe, everything.dataset, seed, fold.train), caches[recipe.representation]
     model.origin.data = _described(train)
-    model.inputs.fit(cache.sampler(train))
+    model.inputs.fit(cache.sampler(train, CPU if cache.is_ready else Hardware.of(recipe).device))
     model.task.fit(train.truth)
     if parent is not None:
         inherit(model, parent, fits_anew=isinstance(TRAINERS.build(recipe.training), SelfFitting))
@@ -125,8 +129,9 @@ def fit_model(
         if parent is None and hasattr(model.network, "load_pretrained"):
             model.network.load_pretrained()  # type: ignore[operator]
         curves = TRAINERS.build(recipe.training).fit(TrainingSetup(model, cache, train, validation, seed))
-    # These belong to the run. A saved model names no callback, logger or metric that could be made again.
-    model.recipe = replace(model.recipe, trainer={}, metrics={})
+    # A saved model names no callback, logger or metric that could be made again. Calibration follows the hardware.
+    hardware = {key: value for key, value in recipe.trainer.items() if key in HARDWARE}
+    model.recipe = replace(model.recipe, trainer=hardware, metrics={})
     return model.cpu().eval(), curves
 
 

@@ -12,6 +12,7 @@ from emgdl.data.batches import RandomBatches, ShuffledBatches
 from emgdl.features.transforms.augmentations import AUGMENTATIONS
 from emgdl.models.head import head_of
 from emgdl.pipeline.model import EMGModel
+from emgdl.training.hardware import Hardware
 from emgdl.training.invariance import INVARIANCES
 from emgdl.training.setup import Curves, TrainingSetup
 
@@ -57,7 +58,6 @@ class Gradient:
         from emgdl.data.datamodule import EMGDataModule
         from emgdl.training.launch import run_trainer
         from emgdl.training.module import Schedule, TaskModule
-        from emgdl.training.trainer import Hardware
         from emgdl.training.user_module import batches_for
 
         model, options = setup.model, dict(setup.model.recipe.trainer)

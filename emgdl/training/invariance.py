@@ -20,9 +20,11 @@ class Coral(nn.Module):
 
     def __init__(self, width: int, domains: int, *, weight: NonNegativeFloat = 1.0) -> None:
         super().__init__()
-        self.weight = weight
+        self.weight, self.domains = weight, domains
 
     def forward(self, hidden: Tensor, domains: Tensor, progress: float) -> Tensor:
+        if not hidden.is_cpu:
+            return self.weight * self.of_every_domain(hidden, domains)
         groups = [hidden[domains == domain] for domain in domains.unique()]
         covariances = [torch.atleast_2d(group.T.cov()) for group in groups if len(group) > 1]
         if len(covariances) < 2:
@@ -30,6 +32,17 @@ class Coral(nn.Module):
         stacked = torch.stack(covariances)
         # Relative to the covariances' own size, or the network would just shrink the layer.
         return self.weight * stacked.var(0).sum() / stacked.mean(0).square().sum().clamp_min(1e-12)
+
+    def of_every_domain(self, hidden: Tensor, domains: Tensor) -> Tensor:
+        """The same with more arithmetic, but without asking which domains the batch has, for which a GPU must wait."""
+        with torch.autocast(hidden.device.type, enabled=False):
+            members = (torch.arange(self.domains, device=hidden.device)[:, None] == domains).float()[..., None]
+            sizes, hidden = members.sum(1, keepdim=True), hidden.float()
+            centred = members * (hidden - members.mT @ hidden / sizes.clamp_min(1))
+            covariances, present = centred.mT @ centred / (sizes - 1).clamp_min(1), (sizes > 1).float()
+            mean = covariances.sum(0) / present.sum().clamp_min(1)
+            variance = (present * (covariances - mean).square()).sum() / (present.sum() - 1).clamp_min(1)
+            return variance / mean.square().sum().clamp_min(1e-12)
 
 
 class Adversary(nn.Module):

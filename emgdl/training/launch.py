@@ -6,17 +6,20 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import lightning
+import torch
 from lightning.fabric.plugins.environments import LightningEnvironment
 from lightning.pytorch.callbacks import Callback
 from lightning.pytorch.strategies import ParallelStrategy, StrategyRegistry
 
-from emgdl.core.errors import unknown
+from emgdl.core.devices import has_double
+from emgdl.core.errors import unknown, warn
 from emgdl.data.datamodule import EMGDataModule
 from emgdl.training.context import Watcher, current_fit_context
 from emgdl.training.distributed import fit_in_processes
+from emgdl.training.hardware import Hardware
 from emgdl.training.options import trainer_arguments
 from emgdl.training.setup import Curves
-from emgdl.training.trainer import Fit, Hardware, quiet_lightning
+from emgdl.training.trainer import Fit, quiet_lightning
 
 
 def run_trainer(
@@ -36,6 +39,7 @@ def run_trainer(
     hardware = Hardware(accelerator) if isinstance(accelerator, str) else accelerator
     arguments = trainer_arguments(options, context) if options else {}
     hardware = replace(hardware, **{key: arguments.pop(key) for key in asdict(hardware) if key in arguments})
+    hardware = hardware.as_asked().working()
     # Lightning would turn the whole model into doubles, and a saved one is in single precision.
     trained = copy.deepcopy(module) if str(hardware.precision).startswith("64") else module
     fit = Fit(trained, hardware, epochs, steps, data, None if data is None else context.checkpoint, arguments)
@@ -44,6 +48,10 @@ def run_trainer(
             # Not the environment that Lightning would detect: a fold starts as one process, even inside a Slurm job.
             watch = [_Watch(context.watcher, fit)] if context.watcher else []
             trainer = fit.trainer(LightningEnvironment(), watch, context.logger)
+            if _needs_double(module, hardware) and not has_double(trainer.strategy.root_device):
+                warn("This training needs double precision, which the GPU lacks, so it runs on the CPU.")
+                fit = replace(fit, hardware=hardware.on_cpu())
+                trainer = fit.trainer(LightningEnvironment(), watch, context.logger)
             if isinstance(trainer.strategy, ParallelStrategy):
                 state, curves = fit_in_processes(fit, trainer.num_devices)
                 module.load_state_dict(state)
@@ -55,6 +63,10 @@ def run_trainer(
     finally:
         # Through its Trainer, a trained module would keep the training data.
         module.eval().trainer = None
+
+
+def _needs_double(module: lightning.LightningModule, hardware: Hardware) -> bool:
+    return str(hardware.precision).startswith("64") or any(p.dtype == torch.float64 for p in module.parameters())
 
 
 def check_strategy(name: str) -> None:

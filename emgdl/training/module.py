@@ -1,12 +1,14 @@
 """The LightningModule that trains a model's network by gradient descent."""
 
 import copy
+import functools
 import math
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -18,6 +20,8 @@ from emgdl.pipeline.model import EMGModel
 from emgdl.training.augmented import Augmented
 from emgdl.training.curves import KeepsCurves
 from emgdl.training.setup import Curves, curve_row
+
+_QUANTILES = 4096
 
 
 @dataclass(frozen=True)
@@ -103,7 +107,7 @@ class TaskModule(KeepsCurves):
         """Logits, the head's input if a penalty needs it, and the targets, after blending pairs of windows."""
         targets = self.model.task.blendable(labels).to(x.dtype)
         if self.schedule.mixup:
-            shares = torch.distributions.Beta(self.schedule.mixup, self.schedule.mixup).sample((len(x),)).to(x)
+            shares = _beta(self.schedule.mixup, len(x), x.device).to(x.dtype)
             # The smaller share goes to the partner, so each window keeps its label and domain in the main.
             shares = torch.minimum(shares, 1 - shares)
             x = torch.lerp(x, x.roll(1, 0), shares.view(-1, *[1] * (x.ndim - 1)))
@@ -154,3 +158,18 @@ class TaskModule(KeepsCurves):
         optimizer = torch.optim.AdamW(self.parameters(), rate, weight_decay=self.schedule.weight_decay, fused=fused)
         cycle = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, total_steps=max(steps, 20), pct_start=0.15)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": cycle, "interval": "step"}}
+
+
+def _beta(concentration: float, count: int, device: torch.device) -> Tensor:
+    if device.type == "cpu":
+        return torch.distributions.Beta(concentration, concentration).sample((count,))
+    # Not every GPU can draw from it, but each can pick among its quantiles.
+    return _beta_quantiles(concentration, device)[torch.randint(_QUANTILES, (count,), device=device)]
+
+
+@functools.cache
+def _beta_quantiles(concentration: float, device: torch.device) -> Tensor:
+    from scipy.special import betaincinv
+
+    quantiles = betaincinv(concentration, concentration, (np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+    return torch.from_numpy(quantiles).float().to(device)

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from emgdl.core.errors import require, warn
 from emgdl.data.batches import WindowData, numbered_groups
-from emgdl.data.feature_cache import FeatureCache
+from emgdl.data.feature_cache import CachedInputs, FeatureCache
 from emgdl.data.splits.folds import PARTS
 from emgdl.data.windowset import WindowSet
 from emgdl.models.outputs import weight_count
@@ -50,7 +50,7 @@ class TrainingSetup:
     def parts(self, windows_to_train_on: bool) -> dict[str, WindowData]:
         """The training and validation parts for an `EMGDataModule`. Their x is the representation, or the windows."""
         sets = self.train, self.validation.thinned(_VALIDATION_WINDOWS)
-        fetches = self.cache.windows if windows_to_train_on else self.cache.__getitem__, self.cache.__getitem__
+        fetches = CachedInputs(self.cache, not windows_to_train_on), CachedInputs(self.cache, True)
         return {
             name: WindowData(fetch, windows.rows, self.answers(windows), groups)
             for name, fetch, windows, groups in zip(PARTS, fetches, sets, numbered_groups(sets), strict=False)

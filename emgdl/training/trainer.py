@@ -5,7 +5,7 @@ import signal
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,22 +17,13 @@ from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.callbacks import Callback, Checkpoint, ProgressBar
 from lightning.pytorch.loggers import WandbLogger
 
+from emgdl.core.devices import asking_cuda_itself, deterministic
+from emgdl.core.errors import MachineError
 from emgdl.data.datamodule import EMGDataModule
 from emgdl.training.checkpoint import Resumable, WholeState
-from emgdl.training.context import MachineError
 from emgdl.training.curves import CurveRecorder, KeepsCurves
+from emgdl.training.hardware import Hardware
 from emgdl.training.setup import Curves
-
-
-@dataclass(frozen=True)
-class Hardware:
-    """The Trainer's arguments of the same names."""
-
-    accelerator: str = "auto"
-    devices: int | list[int] | str = 1
-    num_nodes: int = 1
-    strategy: str = "auto"
-    precision: int | str = "32-true"
 
 
 @dataclass(frozen=True)
@@ -102,7 +93,9 @@ class Fit:
         on_interrupt = signal.getsignal(signal.SIGINT)
         try:
             resuming = {} if self._is_plain else WholeState.arguments(self.checkpoint)
-            trainer.fit(self.module.train(), self.data or [0], **resuming)
+            users_choice = self.arguments.keys() & {"deterministic", "benchmark"}
+            with asking_cuda_itself(), nullcontext() if users_choice else deterministic():
+                trainer.fit(self.module.train(), self.data or [0], **resuming)
             _keep_best(trainer, self.module)
         except SystemExit:
             # Lightning answers SIGTERM by exiting as if all were well, and Ctrl-C as if we had failed.

@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import lightning
 import numpy as np
 import pytest
@@ -76,3 +79,15 @@ def test_the_recordings_are_read_in_prepare_data_and_not_before(cohort, tmp_path
     data.prepare_data()
     assert any(cache.glob("features-*"))
     assert EMGDataModule(cohort, "mav", **FOLDER).input_shape == (8,)
+
+
+def test_a_worker_gets_the_caches_files_and_not_their_values(cohort):
+    data = EMGDataModule(cohort, "stft", num_workers=1, **FOLDER)
+    loader, sent = data.test_dataloader(), pickle.dumps(data)
+    values = 4 * len(data.parts["train"]) * np.prod(data.input_shape)
+    assert len(sent) < values / 10 and loader.persistent_workers and not loader.pin_memory
+    for copied in (pickle.loads(sent), copy.deepcopy(data)):
+        assert torch.equal(copied.parts["test"][5][0], data.parts["test"][5][0])
+    windows = EMGDataModule(cohort, channels="2-4", pin_memory=True, **FOLDER)
+    assert torch.equal(pickle.loads(pickle.dumps(windows.parts["test"]))[7][0], windows.parts["test"][7][0])
+    assert windows.train_dataloader().pin_memory

@@ -78,6 +78,47 @@ def test_a_detached_run_through_a_cancel_and_a_requeue(held, cohort, cli, monkey
     assert predictions(RUN) == here(cohort, NETWORK | longer) and (RUN / "report.html").exists()
 
 
+WAITS = """
+import os, pathlib, time, lightning
+
+class Waits(lightning.Callback):
+    def on_train_batch_start(self, trainer, *_):
+        if trainer.current_epoch == 2 and "SLURM_RESTART_COUNT" not in os.environ:
+            pathlib.Path("waits").write_text(str(trainer.world_size))
+            time.sleep(600)
+"""
+
+
+@pytest.mark.parametrize("tasks", [1, 2])
+def test_a_job_at_its_time_limit_is_requeued_and_goes_on(slurm, cohort, cli, monkeypatch, tmp_path, tasks):
+    Path("waiting.py").write_text(WAITS)
+    Path("site.yaml").write_text(f"time: 10\nntasks_per_node: {tasks}\nteardown: [touch torn-down]")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("EMGDL_CHECKPOINT_SECONDS", "0")
+    more = {"training.devices": tasks, "training.steps": 4, "trainer.callbacks": "[waiting.Waits]"}
+    flags = "--folds", 0, "--device", "cpu", "--slurm", "site.yaml", "--detach", "--out", RUN
+    assert cli(*evaluation(cohort, *flags, **more)).status == 0
+    wait_until(lambda: Path("waits").exists() or states(RUN) == ["failed"])
+    assert states(RUN) == ["running"]
+    # The limit is set only now, so that a slow start cannot use it up.
+    ask("scontrol", "update", f"JobId={jobs()[0]}", "TimeLimit=2")
+    wait_until(lambda: states(RUN) != ["running"])
+    assert states(RUN) == ["waiting"] and Path("waits").read_text() == str(tasks)
+    ask("scontrol", "update", f"JobId={jobs()[0]}", "TimeLimit=10", "StartTime=now")
+    wait_until(lambda: jobs()[0] not in ask("squeue", "-hro%i"))
+    log = (RUN / "logs/fold-0.log").read_text()
+    assert states(RUN) == ["done"] and "going on from the checkpoint" in log and Path("torn-down").exists()
+    assert [row["step"] for row in emgdl.status(RUN).run.results["folds"][0]["curves"]] == [1, 2, 3, 4]
+
+
+def test_a_job_of_the_gpu_profile_is_given_a_gpu_and_the_doctor_looks_at_it(slurm, cli):
+    if "gpu" not in ask("sinfo", "-ho%G"):
+        pytest.skip("this Slurm declares no GPU; that of .ci/with-slurm does")
+    Path("site.yaml").write_text(json.dumps(read_yaml(shipped("slurm")["gpu"]) | {"cpus_per_task": 1, "mem": "2G"}))
+    checkup = emgdl.doctor(slurm="site.yaml", recipes="lda")
+    assert checkup.passed and checkup.machine["CUDA_VISIBLE_DEVICES"] == "0" and not any(Path("runs").iterdir())
+
+
 def test_a_job_that_dies_before_its_fold_is_named_with_its_log(slurm, cohort, cli, tmp_path):
     (tmp_path / "site.yaml").write_text("setup: ['echo error: no such module; exit 1']")
     ran = cli(*evaluation(cohort, "--folds", "0,1", "--slurm", "site.yaml", "--out", RUN))
@@ -86,7 +127,10 @@ def test_a_job_that_dies_before_its_fold_is_named_with_its_log(slurm, cohort, cl
 
 
 def test_what_slurm_refuses_is_one_message(slurm, cohort, cli):
-    cli(*evaluation(cohort, "--slurm", "gpu", "--out", RUN)).refused("Slurm refused", "gpu.yaml", "generic resource")
+    Path("site.yaml").write_text("gres: fpga:1")
+    cli(*evaluation(cohort, "--slurm", "site.yaml", "--out", RUN)).refused(
+        "Slurm refused", "site.yaml", "generic resource"
+    )
     assert states(RUN) == ["waiting"] * 4
 
 

@@ -5,6 +5,7 @@ import math
 import torch
 from torch import Tensor
 
+from emgdl.core.devices import constant
 from emgdl.core.options import NonNegativeFloat
 from emgdl.features.handcrafted.frames import Frames, log, ratio
 
@@ -37,7 +38,7 @@ def ssc(frames: Frames, *, threshold: NonNegativeFloat = 0.0) -> Tensor:
 
 def wamp(frames: Frames, *, threshold: NonNegativeFloat | list[NonNegativeFloat] | None = None) -> Tensor:
     """`threshold` is one value or one per channel. If it is left out, it is fitted before any window gets here."""
-    limits = torch.tensor(threshold or 0.0, dtype=frames.signal.dtype, device=frames.signal.device).reshape(-1, 1)
+    limits = constant(threshold or 0.0, frames.signal.device, frames.signal.dtype).reshape(-1, 1)
     return frames.total(frames.slope.signal.abs().gt_(limits))
 
 

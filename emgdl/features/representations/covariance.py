@@ -33,6 +33,7 @@ class SpectralCovariance(Representation):
     logarithmic = True
     follows_gain = True
     ignores_offset = True
+    needs_double = True
     taper: Tensor
     spectrum_weights: Tensor
     partners: Tensor

@@ -8,10 +8,11 @@ import pywt
 import torch
 from torch import Tensor, nn
 
+from emgdl.core.devices import constant
 from emgdl.core.errors import require, unknown
 from emgdl.core.options import PositiveInt
 from emgdl.core.recording import WindowSpec
-from emgdl.features.base import Representation
+from emgdl.features.base import DoubleTables, Representation
 from emgdl.features.representations.operator import Operator
 
 _LONGEST_MATRIX = 1024
@@ -27,6 +28,7 @@ class DWT(Representation):
     ) -> None:
         super().__init__(window)
         self.transform = Cascade(window.length, wavelet, levels, edges)
+        self.needs_double = window.length > _LONGEST_MATRIX
 
     def forward(self, windows: Tensor) -> Tensor:
         return self.transform(windows)
@@ -36,7 +38,7 @@ class WaveletPackets(Representation):
     """Batch x channels x bands x coefficients: the 2**`levels` packets, from low to high frequency."""
 
     axes = ("frequency", "time")
-    follows_gain = True
+    follows_gain = needs_double = True
 
     def __init__(
         self, window: WindowSpec, *, wavelet: str = "sym4", levels: PositiveInt = 3, edges: str = "symmetric"
@@ -57,7 +59,7 @@ class WaveletPackets(Representation):
         packets = windows[..., None, :]
         for split in self.splits:
             packets = split(packets).unflatten(-1, (2, -1)).flatten(-3, -2)
-        return packets[..., self._order, :].float()
+        return packets[..., constant(self._order, packets.device), :].float()
 
 
 class Cascade(nn.Module):
@@ -92,7 +94,7 @@ class Cascade(nn.Module):
         return both if isinstance(self.first, Operator) else both.to(self._dtype)
 
 
-class _LongSplit(nn.Module):
+class _LongSplit(DoubleTables):
     """One level of a long window: a strided filter inside, and at the two ends what PyWavelets does there."""
 
     filters: Tensor

@@ -24,6 +24,7 @@ class History(Representation):
 
     follows_gain = True
     ignores_offset = True
+    needs_double = True
     decays: Tensor
     unrest_decays: Tensor
 

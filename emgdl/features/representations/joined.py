@@ -11,6 +11,7 @@ import torch
 import yaml
 from torch import Tensor, nn
 
+from emgdl.core.devices import constant
 from emgdl.core.errors import require, unknown
 from emgdl.core.names import split_names
 from emgdl.core.options import resolve_options
@@ -29,6 +30,8 @@ class Features(Representation):
     'name:value' sets a name's first option, as in 'ar:9' or 'dwt:db8'; `options` maps a name to any of its options.
     With `demean`, each window's mean is removed first.
     """
+
+    needs_double = True
 
     def __init__(
         self,
@@ -88,9 +91,9 @@ class Features(Representation):
     @cached_property
     def widths(self) -> list[int]:
         """How many values each name gives for a channel."""
-        device = next(self.buffers(), torch.empty(0)).device
-        silence = precise(torch.zeros(1, self.window.channels, self.window.length, device=device))
-        return [block.shape[-1] for block in self._blocks(Frames(silence, self.window.length, 1, self.window.rate))]
+        silence = torch.zeros(1, self.window.channels, self.window.length, dtype=torch.float64)
+        here: Any = self if all(table.is_cpu for table in self.buffers()) else self._on_cpu
+        return [block.shape[-1] for block in here._blocks(Frames(silence, self.window.length, 1, self.window.rate))]
 
     def columns(self, channels: list[str]) -> list[str]:
         """The names of the values of `flattened`."""
@@ -110,7 +113,7 @@ class Features(Representation):
 
     def amplified(self, x: Tensor, log_gain: Tensor) -> Tensor:
         degrees = np.repeat(np.array([self._degree(item) for item in self.items], dtype=float), self.widths)
-        return x * (log_gain[..., None] * x.new_tensor(degrees)).exp()
+        return x * (log_gain[..., None] * constant(degrees.tolist(), x.device, x.dtype)).exp()
 
     def _degree(self, item: str) -> float | None:
         feature = FEATURES.get(kind_of(item))

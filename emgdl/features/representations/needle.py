@@ -7,6 +7,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 from torch import Tensor
 
+from emgdl.core.devices import constant
 from emgdl.core.errors import require
 from emgdl.core.recording import WindowSpec
 from emgdl.features.base import Representation
@@ -51,7 +52,7 @@ class Needle(Representation):
         return list(self._is_amplitude())
 
     def amplified(self, x: Tensor, log_gain: Tensor) -> Tensor:
-        return x + log_gain[..., None] * x.new_tensor(list(self._is_amplitude().values()))
+        return x + log_gain[..., None] * constant(list(self._is_amplitude().values()), x.device, x.dtype)
 
     def _is_amplitude(self) -> dict[str, bool]:
         return {

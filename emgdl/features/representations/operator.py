@@ -2,12 +2,14 @@
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
+
+from emgdl.features.base import DoubleTables
 
 _COLUMNS_PER_BLOCK = 64
 
 
-class Operator(nn.Module):
+class Operator(DoubleTables):
     """(..., inputs) -> (..., outputs), as `x @ matrix` would give.
 
     An output of a wavelet transform depends on nearby samples only, so each block of outputs takes only those.

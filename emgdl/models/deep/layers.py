@@ -6,6 +6,7 @@ import torch
 from einops import rearrange
 from torch import Tensor, nn
 
+from emgdl.core.devices import constant
 from emgdl.core.electrodes import Electrodes
 from emgdl.models.deep.activations import Activation, activation_layer
 
@@ -103,7 +104,7 @@ class Neighbourhoods:
         if self._ring:
             return torch.cat([x[:, :, -1:], x, x[:, :, :1]], 2)
         padded = nn.functional.pad(x, (0, 0, 1, 1))
-        return padded.index_select(2, torch.tensor(self._order, device=x.device)) if self._order else padded
+        return padded.index_select(2, constant(self._order, x.device)) if self._order else padded
 
 
 def as_sequence(x: Tensor) -> Tensor:
