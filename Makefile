@@ -2,7 +2,7 @@ PYTHON ?= python3
 JOBS ?= auto
 BIN := .venv/bin
 
-.PHONY: demo test lint install benchmark myo-7
+.PHONY: demo test lint lowest install benchmark myo-7
 
 demo: install
 	$(BIN)/emgdl evaluate
@@ -15,6 +15,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+lowest: install
+	PATH="$(CURDIR)/$(BIN):$$PATH" .ci/lowest
 
 benchmark: install
 	$(BIN)/python benchmarks/accuracy.py

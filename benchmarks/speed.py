@@ -1,12 +1,17 @@
 """Speed beside LibEMG, SciPy, PyWavelets and a bare torch loop, as ratios within one run, on real recordings.
 
 python benchmarks/speed.py --libemg PYTHON    PYTHON is the interpreter of an environment that has libemg 2.0.3
+
+With --whole-job, only the command from files to scores is timed.
 """
 
 import argparse
 import json
 import logging
+import os
+import shutil
 import subprocess
+import sys
 import tempfile
 import time
 import warnings
@@ -166,14 +171,59 @@ def beside_a_bare_loop(name):
     }
 
 
+def timed(command, **environment):
+    """The seconds on the clock and of the processor, and what it printed."""
+    before, started = os.times(), time.perf_counter()
+    ran = subprocess.run(
+        list(map(str, command)), env=os.environ | environment, check=True, capture_output=True, text=True
+    )
+    after = os.times()
+    used = after.children_user + after.children_system - before.children_user - before.children_system
+    return time.perf_counter() - started, used, ran.stdout
+
+
+def whole_job(python, rounds):
+    source, people = load_spec("3dc", {}).location, [f"Participant{number}" for number in range(1, 11)]
+    readers = {"LibEMG": "libemg", "LibEMG, with the files read by `numpy.loadtxt`": "numpy"}
+    runs = {name: [] for name in ("emgdl, with its audit, noise scores and report", *readers)}
+    for _ in range(rounds):
+        with tempfile.TemporaryDirectory() as folder:
+            data, out = Path(folder, "3dc"), Path(folder, "run")
+            for person in people:
+                shutil.copytree(source / person, data / person)
+            flags = ["--data", "3dc", "--root", data, "--recipe", "lda", "--device", "cpu", "--out", out]
+            *times, _ = timed([sys.executable, "-m", "emgdl", "evaluate", *flags], EMGDL_CACHE=f"{folder}/cache")
+            accuracy = json.loads((out / "results.json").read_text())["scores"]["none"]["accuracy"]
+            next(iter(runs.values())).append([*times, 100 * accuracy])
+            for name, reader in readers.items():
+                script = Path(__file__).with_name("libemg_job.py")
+                *times, printed = timed([python, script, f"{data}/", ",".join(people), reader])
+                runs[name].append([*times, float(printed.split()[-1])])
+    best = np.min(list(runs.values()), 1)
+    rows = [
+        [name, *(f"{value:.1f}" for value in figures), f"**{figures[1] / best[0, 1]:.2f}**"]
+        for name, figures in zip(runs, best, strict=True)
+    ]
+    header = ["", "seconds on the clock", "seconds of the processor", "accuracy, %", "processor time over emgdl's"]
+    threads = f", with OMP_NUM_THREADS={os.environ['OMP_NUM_THREADS']}" if "OMP_NUM_THREADS" in os.environ else ""
+    method = f"Measured on {hardware()}{threads}; {'one round' if rounds == 1 else f'the best of {rounds} rounds'}."
+    publish("docs/performance.md", "whole-job", f"{table(header, rows)}\n\n{method}")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--libemg", required=True, metavar="PYTHON")
+    parser.add_argument("--whole-job", action="store_true")
+    parser.add_argument("--rounds", type=int, default=3, help="of the whole job")
+    flags = parser.parse_args()
+    whole_job(flags.libemg, flags.rounds)
+    if flags.whole_job:
+        return
     warnings.simplefilter("ignore")
     logging.getLogger("lightning.pytorch").setLevel(logging.ERROR)
     columns = []
     with tempfile.TemporaryDirectory() as folder:
-        libemg = LibEMG(parser.parse_args().libemg, Path(folder))
+        libemg = LibEMG(flags.libemg, Path(folder))
         for name, length in DATA.items():
             dataset = load_dataset(load_spec(name, {}))
             rate = dataset.window.rate

@@ -1,5 +1,7 @@
 """Runs a command. Results go to stdout; warnings and errors to stderr, as one line each."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -15,6 +17,8 @@ from emgdl.core.wording import keeping_flags
 
 @keeping_flags()
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:
+        _collect_seldom()
     try:
         with _plain_warnings():
             run, flags = parse(sys.argv[1:] if arguments is None else arguments)
@@ -30,6 +34,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _fail("Interrupted. A run keeps its finished work; the same command goes on from there.", 130)
     return 0
+
+
+def _collect_seldom() -> None:
+    """The libraries make a million objects that last, and Python would search them for garbage again and again."""
+    gc.set_threshold(100_000, 10, 10)
+    atexit.register(gc.freeze)
 
 
 def _fail(message: str, status: int) -> int:

@@ -20,3 +20,13 @@ def thread_limits(processes: int) -> dict[str, str]:
 def python_path() -> dict[str, str]:
     """Lets another Python import what this one can, such as the module of a user's own feature."""
     return {"PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path)}  # noqa: PTH100
+
+
+def reuse_freed_memory() -> None:
+    """glibc returns a batch's arrays to the system and faults them in anew, unless a larger one has been freed before.
+
+    This one is just under the most that it will keep, and is never written, so it costs nothing.
+    """
+    import numpy as np
+
+    np.empty(31 << 20, np.uint8)

@@ -13,6 +13,7 @@ from emgdl.adaptation.calibration import methods_of
 from emgdl.core.digests import digest_of, signal_digest
 from emgdl.core.errors import require, some, warn
 from emgdl.core.files import shipped
+from emgdl.core.processes import reuse_freed_memory
 from emgdl.core.recipe import Recipe
 from emgdl.core.user_code import UserCode, short_name
 from emgdl.core.version import STEP_VERSIONS, __version__
@@ -94,6 +95,7 @@ class Plan:
     def __init__(
         self, settings: Settings, check_model: bool = True, named_folds: list[NamedFold] | None = None
     ) -> None:
+        reuse_freed_memory()
         self.settings = settings
         self.saved_model: EMGModel | None = None
         if settings.saved is None:

@@ -61,7 +61,6 @@ def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput]
     protocol = find_protocol(settings.protocol)
     shares = any(fold.shares_subjects for fold in plan.folds.values())
     both_sides = dataset.label_per_subject and shares
-    scores = {level.name: _scores(plan, plans, outputs, level.name) for level in settings.levels}
     caveats = {
         "simulated data": dataset.simulated,
         "leaks on purpose": protocol.leaks,

@@ -170,6 +170,6 @@ def spread_and_interval(accuracies: Sequence[float]) -> tuple[float | None, list
 
 def margin_of_mean(values: Sequence[float] | np.ndarray) -> float:
     """Half of Student's 95 % interval."""
-    from scipy.stats import t
+    from scipy.special import stdtrit
 
-    return float(t.ppf(0.975, len(values) - 1) * np.std(values, ddof=1) / np.sqrt(len(values)))
+    return float(stdtrit(len(values) - 1, 0.975) * np.std(values, ddof=1) / np.sqrt(len(values)))

@@ -72,8 +72,10 @@ class Gradient:
             # Lightning counts a step for each optimiser, so only the epochs say how long a user's module trains.
             data = batches_for(setup, augmentations, self.batch_size, sampler)
             return run_trainer(model.network, epochs, hardware, data, options=options)  # type: ignore[arg-type]
+        # A user's arguments and callbacks may end an epoch, or the training, at any step.
+        unforeseen = bool(options.keys() - {"logger"})
         schedule = Schedule(
-            0 if options.keys() - {"logger"} else steps,
+            0 if unforeseen else steps,
             self.learning_rate,
             self.weight_decay,
             self.label_smoothing,
@@ -81,7 +83,7 @@ class Gradient:
             self.patience,
             self.clip_norm,
         )
-        module = TaskModule(model, schedule, augmentations, invariances, domain=domain)
+        module = TaskModule(model, schedule, augmentations, invariances, domain=domain, logged_early=unforeseen)
         data = EMGDataModule.of(setup.parts(module.augmented.takes_windows), self.batch_size, sampler)
         return run_trainer(module, epochs, hardware, data, steps, options)
 

@@ -22,6 +22,7 @@ from emgdl.training.curves import KeepsCurves
 from emgdl.training.setup import Curves, curve_row
 
 _QUANTILES = 4096
+_MOST_UNLOGGED = 64
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ class Schedule:
 class TaskModule(KeepsCurves):
     """Trains on `Batch`es whose x is a representation; in training it is the windows, if an augmentation needs those.
 
-    The `invariances` work against the batch's `domain`. `absent` classes are those that the data lacks.
+    The `invariances` work against the batch's `domain`. `absent` classes are those that the data lacks. Logging
+    takes a third of a small network's step, so many steps are logged at once, unless `logged_early`.
     """
 
     absent: Tensor
@@ -56,6 +58,7 @@ class TaskModule(KeepsCurves):
         invariances: Sequence[nn.Module] = (),
         absent: Sequence[int] = (),
         domain: Literal["subject", "session"] = "subject",
+        logged_early: bool = False,
     ) -> None:
         super().__init__()
         self.save_hyperparameters(asdict(schedule))
@@ -69,7 +72,8 @@ class TaskModule(KeepsCurves):
         # In a list, or the layer would count as this module's a second time.
         self._head = [head_of(model.network, model.inputs.shape)] if invariances else []
         self.curves: Curves = []
-        self.steps_done = 0
+        self.steps_done, self._logged_early = 0, logged_early
+        self._unlogged: list[tuple[Tensor, Tensor, Tensor]] = []
         self._best: tuple[float, int, dict[str, Any]] | None = None
 
     def forward(self, x: Tensor) -> Tensor:
@@ -78,7 +82,10 @@ class TaskModule(KeepsCurves):
     def training_step(self, batch: Batch, index: int) -> Tensor:
         outputs, hidden, targets = self._mixed_pass(self.augmented(self.model, batch["x"], training=True), batch["y"])
         loss = self.model.task.loss(outputs, targets, self.schedule.label_smoothing)
-        self._log("train", loss, outputs, batch["y"])
+        self._unlogged.append((loss.detach() * len(outputs), outputs.detach(), batch["y"]))
+        # Always from this hook: Lightning keeps apart what is logged under one name from two.
+        if self._logged_early or len(self._unlogged) == _MOST_UNLOGGED or self._ends_epoch():
+            self._log_steps()
         for penalty in self.invariances:
             loss = loss + penalty(hidden[0], batch[self.domain], self.steps_done / self.total_steps)
         self.steps_done += 1
@@ -95,6 +102,15 @@ class TaskModule(KeepsCurves):
     def predict_step(self, batch: Batch, index: int) -> Tensor:
         task = self.model.task
         return task.decode(task.scores_of(self.model.network, self.augmented(self.model, batch["x"], training=False)))
+
+    def _ends_epoch(self) -> bool:
+        trainer = self._trainer
+        return trainer is None or trainer.is_last_batch or trainer.global_step + 1 == trainer.max_steps
+
+    def _log_steps(self) -> None:
+        sums, outputs, y = zip(*self._unlogged, strict=True)
+        self._unlogged = []
+        self._log("train", torch.stack(sums).sum() / sum(map(len, y)), torch.cat(outputs), torch.cat(y))
 
     def _log(self, stage: str, loss: Tensor, outputs: Tensor, y: Tensor) -> None:
         # Every process gets the mean of them all, so that they stop together.
@@ -162,7 +178,7 @@ class TaskModule(KeepsCurves):
 
 def _beta(concentration: float, count: int, device: torch.device) -> Tensor:
     if device.type == "cpu":
-        return torch.distributions.Beta(concentration, concentration).sample((count,))
+        return torch.distributions.Beta(concentration, concentration, validate_args=False).sample((count,))
     # Not every GPU can draw from it, but each can pick among its quantiles.
     return _beta_quantiles(concentration, device)[torch.randint(_QUANTILES, (count,), device=device)]
 

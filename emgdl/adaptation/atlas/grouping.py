@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
-from sklearn.cluster import kmeans_plusplus
 
 NEIGHBOURS = 10
 _COMPONENTS = 30
@@ -34,6 +33,8 @@ def propose_groupings(points: np.ndarray, quiet: np.ndarray, most: int) -> Itera
 
     Rest can take up any share of a recording, so the `quiet` windows together weigh as much as one group.
     """
+    from sklearn.cluster import kmeans_plusplus
+
     embedded, neighbours = _embed(points)
     starts = np.stack([kmeans_plusplus(embedded, most, random_state=start)[0] for start in range(_STARTS)])
     for count in range(1, most + 1):

@@ -41,9 +41,11 @@ def _hums(signal: np.ndarray, rate: float) -> np.ndarray:
     samples, found = signal.shape[1], np.zeros(len(signal), bool)
     if samples < 0.4 * rate:
         return found
-    centred = signal - signal.mean(1, keepdims=True, dtype=float)
-    power, hertz = np.abs(np.fft.rfft(centred * np.hanning(samples))) ** 2, np.fft.rfftfreq(samples, 1 / rate)
+    tapered = (signal - signal.mean(1, keepdims=True, dtype=float)) * np.hanning(samples)
     width = max(1.0, 2 * rate / samples)
+    if not _may_hum(tapered, rate, 2 * width):
+        return found
+    power, hertz = np.abs(np.fft.rfft(tapered)) ** 2, np.fft.rfftfreq(samples, 1 / rate)
     for mains in _MAINS_HZ:
         if mains + width < rate / 2:
             distance = np.abs(hertz - mains)
@@ -52,3 +54,13 @@ def _hums(signal: np.ndarray, rate: float) -> np.ndarray:
             if dominant.any():
                 found |= dominant & (line.max(1) > 40 * np.median(around, axis=1))
     return found
+
+
+def _may_hum(tapered: np.ndarray, rate: float, width: float) -> bool:
+    """A generous first look. Padded, and in single precision, the spectrum takes a tenth of the time."""
+    from scipy import fft
+
+    size, scale = fft.next_fast_len(tapered.shape[1], real=True), np.abs(tapered).max(1, keepdims=True).clip(1e-300)
+    power, hertz = np.abs(fft.rfft((tapered / scale).astype(np.float32), size)) ** 2, fft.rfftfreq(size, 1 / rate)
+    lines = np.max([power[:, np.abs(hertz - mains) <= width].sum(1) for mains in _MAINS_HZ], 0)
+    return bool((lines > 0.8 * _MAINS_SHARE * power[:, hertz > 10 + width].sum(1)).any())

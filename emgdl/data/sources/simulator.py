@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -56,6 +56,7 @@ class _Forearm:
     depth: np.ndarray
     duration_s: np.ndarray
     effort_bias: np.ndarray  # gestures x muscles: how this person's effort departs from the usual one
+    _spectra: dict[tuple[float, int], np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def draw(cls, rng: np.random.Generator) -> "_Forearm":
@@ -78,22 +79,27 @@ class _Forearm:
 
     def potentials(self, effort: np.ndarray, samples: int, rate: float, rng: np.random.Generator) -> np.ndarray:
         """Units x time: each recruited unit fires faster with more drive, at slightly uneven intervals."""
-        from scipy.signal import fftconvolve
+        from scipy import fft
 
         # A slow device, like the Myo, samples potentials that are shorter than its step; so they are drawn finer.
         finer = math.ceil(1000 / rate)
         samples, rate = samples * finer, rate * finer
         surplus = effort[self.muscle] - self.threshold
-        trains = np.zeros((len(surplus), samples))
-        for unit in np.flatnonzero(surplus > 0):
+        recruited, half = np.flatnonzero(surplus > 0), round(0.01 * rate)
+        trains = np.zeros((len(recruited), size := fft.next_fast_len(samples + 2 * half, real=True)))
+        for train, unit in zip(trains, recruited, strict=True):
             interval = rate / min(35.0, 8 + 40 * surplus[unit])
             intervals = interval * rng.normal(1, 0.2, int(2 * samples / interval) + 3).clip(0.5)
             firings = (np.cumsum(intervals) - interval * rng.uniform(1, 2)).astype(int)
-            trains[unit, firings[(firings >= 0) & (firings < samples)]] = 1
-        half = round(0.01 * rate)
-        time = np.arange(-half, half + 1) / rate / self.duration_s[:, None]
-        # The first Hermite-Rodriguez function: the biphasic potential that a pair of electrodes sees.
-        return fftconvolve(trains, time * np.exp(-(time**2)), mode="same", axes=1)[:, ::finer]
+            train[firings[(firings >= 0) & (firings < samples)]] = 1
+        if (rate, size) not in self._spectra:
+            time = np.arange(-half, half + 1) / rate / self.duration_s[:, None]
+            # The first Hermite-Rodriguez function: the biphasic potential that a pair of electrodes sees.
+            self._spectra[rate, size] = fft.rfft(time * np.exp(-(time**2)), size)
+        spectra, potentials = fft.rfft(trains), np.zeros((len(surplus), samples))
+        spectra *= self._spectra[rate, size][recruited]
+        potentials[recruited] = fft.irfft(spectra, size)[:, half : half + samples]
+        return potentials[:, ::finer]
 
 
 def simulate(cohort: Cohort, rate: float) -> Iterator[tuple[str, Recording]]:

@@ -83,12 +83,25 @@ class CWT(TimeFrequency):
         length, offset = windows.shape[-1], windows[..., :1]
         centred = (windows - offset).float()
         if not self.kernel.is_complex():
-            return (torch.cat([centred, offset.float()], -1) @ self.kernel).unflatten(-1, (-1, length))
+            return _product(torch.cat([centred, offset.float()], -1), self.kernel).unflatten(-1, (-1, length))
         size = next_fast_len(2 * length - 1, real=True)
         convolved = torch.fft.irfft(torch.fft.rfft(centred, size)[..., None, :] * self.kernel, size)
         return torch.addcmul(
             convolved[..., length - 1 : 2 * length - 1], offset[..., None].float(), self.offset_response
         )
+
+
+def _product(x: Tensor, matrix: Tensor) -> Tensor:
+    if (
+        not x.is_cpu
+        or x.requires_grad
+        or matrix.dtype != x.dtype
+        or torch.compiler.is_compiling()
+        or torch.is_autocast_enabled("cpu")
+    ):
+        return x @ matrix
+    # NumPy asks for huge pages. Faulting in torch's small ones takes half as long as the product itself.
+    return torch.matmul(x, matrix, out=torch.from_numpy(np.empty((*x.shape[:-1], matrix.shape[1]), np.float32)))
 
 
 def _mother(name: str) -> pywt.ContinuousWavelet:

@@ -47,9 +47,8 @@ def parse_text(path: Path, blocks: Iterator[str], skip_damaged: bool = False, li
         start.append(block)
     first = "".join(start)
     blocks = chain([first], blocks)
-    if log := SerialLog.recognise(_head(first)):
-        blocks, first = map(log.rewrite, blocks), log.rewrite("\n".join(_head(first)))
-    head = _head(first)
+    if log := SerialLog.recognise(head := _head(first)):
+        blocks, head = map(log.rewrite, blocks), _head(log.rewrite("\n".join(head)))
     try:
         layout = find_layout(path, head)
         describe_columns(layout, [line for line in head[: layout.first_row] if line.strip(' \t,;"')])

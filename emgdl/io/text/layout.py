@@ -1,6 +1,7 @@
 """Works out how a text file is laid out: its separator, its decimal mark, and where its samples begin."""
 
 import csv
+import functools
 import re
 from collections import Counter
 from collections.abc import Callable
@@ -53,6 +54,7 @@ class Layout:
         self.numeric, self.ragged = tuple(range(len(columns))), True
 
 
+@functools.lru_cache(4096)
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
