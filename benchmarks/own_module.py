@@ -33,10 +33,10 @@ class Timed(lightning.LightningModule):
         return torch.optim.AdamW(self.parameters())
 
     def on_fit_start(self):
-        self.started = time.perf_counter()
+        self.started = time.process_time()
 
     def on_fit_end(self):
-        SECONDS.append(time.perf_counter() - self.started)
+        SECONDS.append(time.process_time() - self.started)
 
 
 class Recorded(Timed):
