@@ -117,7 +117,8 @@ PROBES = {
         name: partial(folds, name)
         for name in ("loso", "cross-session", "within-session", "fixed-repetitions", "holdout-kfold")
     },
-    "training": {name: partial(trained, name) for name in RECIPES},
+    "training": {name: partial(trained, name) for name in RECIPES if name != "atlas"},
+    "atlas": {"atlas": partial(trained, "atlas")},
 }
 
 

@@ -11,7 +11,7 @@ import torch
 from emgdl.adaptation.atlas.prior import Prior, group_means
 from emgdl.adaptation.atlas.pseudo_labels import CannotTell, pseudo_label
 from emgdl.adaptation.methods import Method
-from emgdl.adaptation.sample import Sample
+from emgdl.adaptation.sample import Sample, kept_classes, rest_of
 from emgdl.core.electrodes import Pose
 from emgdl.core.errors import require
 from emgdl.core.user_code import short_name
@@ -95,7 +95,7 @@ def adapt(
     if len(skipped) == len(methods):
         return CalibrationResult(model, False, f"kept as it was: {'; '.join(skipped.values())}")
     words = "; ".join([_summary(adapted, sample, labels is not None, signals), *dict.fromkeys(skipped.values())])
-    adapted.origin.calibration = words
+    adapted.origin.calibration, adapted.origin.online = words, False
     return CalibrationResult(adapted.eval(), True, words, len(built_in) == len(methods))
 
 
@@ -126,15 +126,16 @@ def _interpret(model: EMGModel, methods: dict[str, Method], sample: Sample) -> S
     """Adds what the atlas makes of the sample: the wearer's pose, and labels if there are none."""
     if model.atlas is None or (sample.labels is not None and not any(m.needs_atlas for m in methods.values())):
         return sample
-    kept = np.array([model.trained_classes.index(name) for name in model.kept_classes])
-    prior = Prior(model.atlas, kept, any_pose="align_ring" in methods)
+    kept = kept_classes(model)
+    prior = Prior(model.atlas, kept, "align_ring" in methods, rest_of(model))
     described = model.atlas.bounded(
         torch.cat([model.atlas.descriptor(part) for part in sample.windows.split(model.window.batch_size)])
     )
     if sample.labels is not None:
         pose = prior.match(group_means(described, sample.labels), np.unique(sample.labels)).pose
         return Sample(sample.windows, sample.labels, sample.seconds, sample.seed, prior, described, pose)
-    guessed = pseudo_label(prior, described, sample.seconds)
+    votes = torch.cat([model.atlas(points)[:, kept] for points in described.split(512)])
+    guessed = pseudo_label(prior, described, sample.seconds, kept[votes.argmax(1).cpu().numpy()] == prior.rest)
     rows = torch.from_numpy(guessed.rows)
     return Sample(
         sample.windows[rows], guessed.labels, sample.seconds, sample.seed, prior, described[rows], guessed.pose

@@ -70,7 +70,10 @@ class Centre(Method):
 
 
 class SelfTrain(Method):
-    """Fits the atlas's class means and covariance to the wearer, as far as the amount of data warrants."""
+    """Fits the atlas's class means and covariance to the wearer, as far as the amount of data warrants.
+
+    What it knew of all wearers stays beside them, as a fallback.
+    """
 
     needs_atlas = True
 
@@ -87,10 +90,9 @@ class SelfTrain(Method):
         residuals = (x - class_means).flatten(1).cpu().double()
         trust = sample.seconds / (sample.seconds + _SECONDS_TO_TRUST)
         within_class = torch.lerp(atlas.within_class_covariance.cpu().double(), residuals.T @ residuals / len(x), trust)
-        atlas.weight.fill_(atlas.vote * max(1.0, sample.seconds / _SECONDS_TO_TRUST))
-        atlas.sharpness.fill_(1)
         atlas.expect(sample.posterior()[1], within_class)
         atlas.expect_usual_pose()
+        atlas.fall_back_on(atlas.means, atlas.total_covariance)
 
 
 class AdaptiveBatchNorm(Method):

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from emgdl.adaptation.atlas.prior import Prior, group_means
 from emgdl.core.electrodes import Pose
+from emgdl.core.names import usual_rest
 from emgdl.pipeline.adapter import Calibration
 from emgdl.pipeline.model import EMGModel
 
@@ -43,3 +44,15 @@ class Sample(Calibration):
         seconds = self.seconds * counts / counts.sum()
         offset, means = self.prior.posterior(group_means(self.placed(), self.labels), classes, seconds)
         return torch.from_numpy(offset), torch.from_numpy(means)
+
+
+def kept_classes(model: EMGModel) -> np.ndarray:
+    return np.array([model.trained_classes.index(name) for name in model.kept_classes])
+
+
+def rest_of(model: EMGModel) -> int | None:
+    """The class of no movement: by its name, or else as the atlas finds it."""
+    name = model.origin.data.get("rest") or usual_rest(model.trained_classes)
+    if name is None:
+        return model.atlas.rest_among(kept_classes(model))
+    return model.trained_classes.index(name) if name in model.kept_classes else None

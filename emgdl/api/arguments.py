@@ -23,7 +23,7 @@ from emgdl.training.gradient import Gradient
 
 _WITHOUT_SIGNAL: dict[str, Any] = {
     **dict.fromkeys(("window_ms", "step_ms", "onset", "atlas")),
-    **{key: {} for key in ("preprocessing", "augmentation", "unlabelled", "labelled")},
+    **{key: {} for key in ("preprocessing", "augmentation", "unlabelled", "labelled", "online")},
     "offline": False,
     "representation": {"name": "raw"},
 }

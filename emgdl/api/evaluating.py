@@ -23,7 +23,7 @@ from emgdl.execution.launching import Launch
 from emgdl.models.custom import Network
 from emgdl.pipeline.model import EMGModel
 
-_AFTER_TRAINING = ("step_ms", "unlabelled", "labelled", "metrics")
+_AFTER_TRAINING = ("step_ms", "unlabelled", "labelled", "online", "metrics")
 
 
 def evaluate(
@@ -63,7 +63,7 @@ def evaluate(
             yours, which then gets raw windows; and 'lda' for an `estimator`, which gets Hudgins' features.
         protocol: A name, by default 'loso'; a scikit-learn splitter; or a function from the table of recordings to
             splits.
-        calibration: The levels to score: 'none', 'unlabelled' and 'labelled:N'.
+        calibration: The levels to score: 'none', 'unlabelled', 'labelled:N' and 'online'.
         from_model: A saved model to score, in the place of training one.
         network: An `nn.Module`, or what makes one from `input_shape` and `classes`. The recipe trains it.
         module: A `LightningModule` class, made in the same way. Its own steps and optimisers train it.
@@ -135,7 +135,7 @@ def settings_of(*arguments: Any, **named: Any) -> Settings:
         recipe = replace(recipe, trainer=hardware)
     spec, levels = load_spec(given["data"], given["options"]), parse_levels(given["calibration"])
     require(
-        not spec.tables or not any(level.calibrates for level in levels),
+        not spec.tables or all(level.name == "none" for level in levels),
         "Calibration works on signals, not on tables of features. Leave out --calibration.",
     )
     return Settings(

@@ -18,6 +18,7 @@ from emgdl.deploy.recorder import Routine, Session, check_name, record_session
 from emgdl.deploy.sources import Lines, is_live, live_bytes, replayed
 from emgdl.deploy.stream import Stream
 from emgdl.io.reader import read
+from emgdl.pipeline.storage import check_vacant, holds_online_state
 from emgdl.tasks.decisions import Decision, Estimate
 from emgdl.training.hardware import moved
 
@@ -38,16 +39,21 @@ def stream(
     baud: int = 115200,
     speed: float = 1.0,
     device: Device | None = None,
+    adapt: bool = False,
+    out: StrPath | None = None,
 ) -> Generator[Decision | Estimate, None, None]:
     """Yields decisions as they come. `source` is '-' for standard input, a serial port, or a file.
 
-    A file is replayed at `speed` times real time. `votes`, `reject` and `onset` are those of `Stream`, and `device`
-    is that of `predict`.
+    A file is replayed at `speed` times real time. `votes`, `reject`, `onset` and `adapt` are those of `Stream`, and
+    `device` is that of `predict`. What it has learnt is saved in the folder `out` when the signal ends.
     """
     model = private_copy(model)
     if device is not None:
         moved(model, find_device(device))
-    options: dict[str, Any] = {"votes": votes, "reject": reject, "onset": onset}
+    options: dict[str, Any] = {"votes": votes, "reject": reject, "onset": onset, "adapt": adapt}
+    require(adapt or out is None, "--out keeps what --adapt has learnt. Add that, or leave it out.")
+    if out is not None and not holds_online_state(folder := Path(out).expanduser()):
+        check_vacant(folder)
     if classes is not None:
         model.keep_classes(classes)
     if is_live(name := os.fspath(source)):
@@ -57,15 +63,27 @@ def stream(
             columns is None or len(columns) == model.window.channels,
             f"--channels names {len(columns or [])} columns, but the model takes {model.window.channels} channels.",
         )
-        with _lines(name, baud, model.window.channels, columns) as lines:
+        with _lines(name, baud, model.window.channels, columns) as lines, _saving(live, out):
             for chunk in lines:
                 yield from live.push(chunk)
         return
     _, recording = recording_for(model, source, rate, channels, layout, skip_damaged, scale)
     for start, stop in recording.segments():
         live = Stream(model, rate=recording.rate, start_s=recording.seconds_at(start), **options)
-        for chunk in replayed(recording.signal[:, start:stop], recording.rate, speed):
-            yield from live.push(chunk)
+        with _saving(live, out):
+            for chunk in replayed(recording.signal[:, start:stop], recording.rate, speed):
+                yield from live.push(chunk)
+        model = live.model
+
+
+@contextmanager
+def _saving(live: Stream, out: StrPath | None) -> Iterator[None]:
+    """However the signal ends: Ctrl-C is the usual way."""
+    try:
+        yield
+    finally:
+        if out is not None:
+            live.save(out)
 
 
 def record(

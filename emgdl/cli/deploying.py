@@ -52,6 +52,9 @@ def declare(command: Declare) -> None:
         "--onset", action="store_true", help="decide during bursts only; the signal must begin with rest"
     )
 
+    stream.add_argument("--adapt", action="store_true", help="keep the model calibrated during use, with no labels")
+    stream.add_argument("--out", metavar="MODEL", help="with --adapt: save what it has learnt here, at the end")
+
     record = command("record", _record, "cue gestures in the terminal, and keep them as a data set")
     _add_source(record)
     record.add_argument("--classes", required=True, metavar="A,B", help="the gestures")

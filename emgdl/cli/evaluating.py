@@ -40,7 +40,7 @@ def _add_run(parser: argparse.ArgumentParser, protocol: str, pieces: str) -> Non
     parser.add_argument(
         "--protocol", metavar="P", help=f"a name from 'emgdl list', or your own as file.function (default: {protocol})"
     )
-    parser.add_argument("--calibration", metavar="C,...", help="none, unlabelled or labelled:N (default: none)")
+    parser.add_argument("--calibration", metavar="C,...", help="none, unlabelled, labelled:N or online (default: none)")
     parser.add_argument("--adapter", metavar="A", help="calibrate with this: a registered name, or file.Class")
     parser.add_argument("--folds", type=_fold_numbers, metavar="0,1", help="only these folds")
     parser.add_argument("--out", metavar="DIR", help="the run folder (default: one under runs/)")

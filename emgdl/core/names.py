@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from emgdl.core.errors import EmgdlError, unknown
 
+_REST_NAMES = ("rest", "neutral", "relax", "relaxed", "idle", "no_motion", "nomotion", "no_movement")
 Names = str | Sequence[str]
 """Several names, as a sequence or separated by commas."""
 
@@ -58,3 +59,8 @@ def group_classes(selection: Names | None, available: Sequence[str]) -> dict[str
 def target_columns(prefix: str, names: Sequence[str]) -> list[str]:
     """A table's columns for some targets: 'predicted' for one, and 'predicted_hip', 'predicted_knee' for several."""
     return [prefix] if len(names) == 1 else [f"{prefix}_{name}" for name in names]
+
+
+def usual_rest(classes: Sequence[str]) -> str | None:
+    """The class whose name says that it is no movement, if there is one."""
+    return next((name for name in classes if re.sub("[ -]", "_", name.casefold()) in _REST_NAMES), None)

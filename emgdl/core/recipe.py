@@ -35,6 +35,7 @@ class Recipe:
     invariance: dict[str, Any] = field(default_factory=dict)
     unlabelled: dict[str, Any] = field(default_factory=dict)
     labelled: dict[str, Any] = field(default_factory=dict)
+    online: dict[str, Any] = field(default_factory=dict)
     module: dict[str, Any] | None = None
     estimator: dict[str, Any] | None = None
     batch: Literal["tuple", "dict"] = "tuple"

@@ -10,7 +10,7 @@ import numpy as np
 
 from emgdl.core.digests import digest_of
 from emgdl.core.errors import EmgdlError, require, some, unknown, warn
-from emgdl.core.names import natural_order
+from emgdl.core.names import natural_order, usual_rest
 from emgdl.core.recording import Recording, Target, WindowSpec, channel_order, numbered_channels
 from emgdl.data.audit.copies import Fingerprint, find_copies, fingerprint
 from emgdl.data.audit.findings import Flaws, add_flaws, note_messages, overview
@@ -22,7 +22,6 @@ from emgdl.data.sources.spec import DataSpec
 from emgdl.data.truth import ClassLabels, truth_of
 from emgdl.dsp.windows import window_starts
 
-_REST_NAMES = ("rest", "neutral", "relax", "relaxed", "idle", "no_motion", "nomotion", "no_movement")
 _COPY = "a copy of "
 _FLAWED = {"flat": "flat", "clipped": "clipped", "mains": "mostly mains hum"}
 RESEARCH_ONLY = "This is a research tool and no medical device. Do not use it to diagnose or treat anyone."
@@ -78,8 +77,7 @@ class Dataset(SharesMappedArrays):
     def rest(self) -> str | None:
         """The class that stands for no movement, if there is one."""
         classes = self.predicted_classes
-        usual = (name for name in classes if name.casefold().replace(" ", "_").replace("-", "_") in _REST_NAMES)
-        return self.spec.rest if self.spec.rest in classes else next(usual, None)
+        return self.spec.rest if self.spec.rest in classes else usual_rest(classes)
 
     @cached_property
     def label_per_subject(self) -> bool:

@@ -3,12 +3,15 @@
 import copy
 from collections import deque
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 
+from emgdl.adaptation.online import BackgroundLearner
 from emgdl.core.errors import require
+from emgdl.core.files import StrPath
 from emgdl.core.options import resolve_options
 from emgdl.dsp.gate import Gate
 from emgdl.dsp.onsets import Detector, OnsetWindows
@@ -16,6 +19,7 @@ from emgdl.dsp.preprocessing import Preprocessing
 from emgdl.dsp.windows import cut_windows, window_starts
 from emgdl.pipeline.intake import check_amplitude, resampling
 from emgdl.pipeline.model import EMGModel
+from emgdl.pipeline.storage import holds_online_state, save_model
 from emgdl.tasks.decisions import Decision, Estimate
 
 _SAMPLES_AT_ONCE = 1 << 13
@@ -30,6 +34,9 @@ class Stream:
     of `emgdl.dsp.detect_bursts`), there are decisions only during bursts, and the signal must begin with rest.
     `start_s` is the time of the first sample, and `scale` multiplies every sample, to convert its unit.
     A model of signals gives an `Estimate` instead: the mean of `votes`.
+
+    With `adapt`, a copy of the model keeps itself calibrated to the signal, with no labels. `model` is that copy as it
+    now decides, and `save` keeps it for the next day.
     """
 
     def __init__(
@@ -42,6 +49,7 @@ class Stream:
         onset: bool | Mapping[str, Any] = False,
         start_s: float = 0.0,
         scale: float = 1.0,
+        adapt: bool = False,
     ) -> None:
         require(isinstance(model, EMGModel), "A Stream takes a model. Open a saved one with emgdl.load first.")
         require(isinstance(votes, int) and votes > 0, f"--votes must be a whole number from 1, not {votes}.")
@@ -57,7 +65,8 @@ class Stream:
         require(
             onset is False or not window.context, "This model needs the signal before each burst. Leave out --onset."
         )
-        self.model, self._reject, self._start_s = model, reject, start_s
+        self._learner = BackgroundLearner(model) if adapt else None
+        self.model, self._reject, self._start_s = self._learner.model if self._learner else model, reject, start_s
         rate = model.rate if rate is None else rate
         require(0 < scale < np.inf, f"--scale must be a number above 0, not {scale:g}.")
         self._scale, self._resampling = scale, Preprocessing(resampling(model, rate, "The signal"), rate)
@@ -89,6 +98,11 @@ class Stream:
         pieces = (chunk[:, at : at + _SAMPLES_AT_ONCE] for at in range(0, chunk.shape[1], _SAMPLES_AT_ONCE))
         return [decision for piece in pieces for decision in self._decide(piece)]
 
+    def save(self, out: StrPath) -> None:
+        """Writes the model, with all that it has learnt, to the folder `out`. It replaces only a state saved so."""
+        model, folder = self._learner.finished() if self._learner else self.model, Path(out).expanduser()
+        save_model(model, folder, replace=holds_online_state(folder))
+
     def _decide(self, chunk: np.ndarray) -> list[Decision | Estimate]:
         chunk = self._resampling.push(chunk).astype(np.float32, copy=False)
         if self._preprocessing is None:
@@ -96,7 +110,18 @@ class Stream:
             if chunk.shape[1] < self.model.opening_samples:
                 return []
             self._preprocessing = copy.deepcopy(self.model.preprocessing_for(chunk, "The signal"))
-        chunk = self._preprocessing.push(chunk).astype(np.float32, copy=False)
+        chunk, decisions = self._preprocessing.push(chunk).astype(np.float32, copy=False), []
+        if self._learner is None:
+            return self._decide_prepared(chunk)
+        while chunk.shape[1]:
+            # The model changes between blocks only, so the decisions do not depend on how the signal is cut.
+            piece, chunk = np.hsplit(chunk, [self._learner.samples_to_block])
+            decisions += self._decide_prepared(piece)
+            self._learner.push(piece)
+            self.model = self._learner.model
+        return decisions
+
+    def _decide_prepared(self, chunk: np.ndarray) -> list[Decision | Estimate]:
         window, before = self.model.window, self._end
         self._signal, self._end = np.hstack([self._signal[:, -self._kept :], chunk]), before + chunk.shape[1]
         first = self._end - self._signal.shape[1]

@@ -1,5 +1,6 @@
 """Trains one fold, and scores it at every level. Its folder appears whole or not at all."""
 
+import itertools
 import json
 import time
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ from emgdl.core.files import DAMAGE, atomic, read_json, write_json
 from emgdl.data.splits.folds import Fold
 from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.levels import Level
+from emgdl.evaluation.online import online_outputs
 from emgdl.evaluation.outputs import cached_inputs, outputs_at_levels, outputs_of
 from emgdl.evaluation.plan import Plan
 from emgdl.pipeline.model import EMGModel
@@ -122,12 +124,12 @@ def _scored(plan: Plan, model: EMGModel, fold: Fold, test: WindowSet) -> tuple[n
     """Levels x windows x outputs, and each level's record. A model is calibrated to one person at a time."""
     levels, subjects = plan.settings.levels, test.field("subject")
     people = {subject: fold.of_person(subject) for subject in dict.fromkeys(subjects)}
-    results = {name: [_calibrate(plan, model, theirs, level) for level in levels] for name, theirs in people.items()}
+    results: dict[str, list[CalibrationResult]] = {subject: [] for subject in people}
     outputs = np.empty((len(levels), len(test), len(model.task.names)), np.float32)
-    for subject, calibrated in results.items():
+    for (subject, theirs), (at, level) in itertools.product(people.items(), enumerate(levels)):
         rows = subjects == subject
-        for at, result in enumerate(calibrated):
-            outputs[at, rows] = outputs_of(plan, result.model, test[rows], result.keeps_representation)
+        outputs[at, rows], result = _at_level(plan, model, theirs, level, test[rows])
+        results[subject].append(result)
 
     def predict(subject: str, batches: Sequence[Tensor]) -> np.ndarray:
         return outputs_at_levels(model, results[subject], batches)
@@ -142,6 +144,15 @@ def _scored(plan: Plan, model: EMGModel, fold: Fold, test: WindowSet) -> tuple[n
             **scores,
         }
     return outputs, records
+
+
+def _at_level(
+    plan: Plan, model: EMGModel, fold: Fold, level: Level, test: WindowSet
+) -> tuple[np.ndarray, CalibrationResult]:
+    if level.online:
+        return online_outputs(plan, model, fold, test)
+    result = _calibrate(plan, model, fold, level)
+    return outputs_of(plan, result.model, test, result.keeps_representation), result
 
 
 def _calibrate(plan: Plan, model: EMGModel, fold: Fold, level: Level) -> CalibrationResult:

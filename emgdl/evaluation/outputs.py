@@ -18,7 +18,7 @@ from emgdl.pipeline.model import EMGModel
 @torch.no_grad()
 def outputs_of(plan: Plan, model: EMGModel, windows: WindowSet, from_cache: bool = True) -> np.ndarray:
     """Windows x outputs."""
-    if from_cache and not model.personal_adapters:
+    if from_cache and not any(adapter.overrides("on_windows") for adapter in model.adapters.values()):
         batches = [model.classify(*inputs) for inputs in cached_inputs(plan, model, windows)]
     else:
         batches = [model(uploaded(torch.from_numpy(part.cut()), model.device)) for part in _batches(windows)]

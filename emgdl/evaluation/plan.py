@@ -10,6 +10,7 @@ from typing import Any
 import torch
 
 from emgdl.adaptation.calibration import methods_of
+from emgdl.adaptation.online import online_adapters
 from emgdl.core.digests import digest_of, signal_digest
 from emgdl.core.errors import require, some, warn
 from emgdl.core.files import shipped
@@ -24,6 +25,7 @@ from emgdl.data.sources.spec import DataSpec
 from emgdl.data.splits.custom import NamedFold
 from emgdl.data.splits.folds import Fold
 from emgdl.data.splits.protocols import PROTOCOLS, make_folds, users_folds
+from emgdl.data.uncut import UncutFile, file_of, read_uncut
 from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.levels import Level, parse_levels
 from emgdl.evaluation.saved import Saved, caveats_of, open_with_data
@@ -73,11 +75,13 @@ class Settings:
         )
 
     def config(self) -> dict[str, Any]:
+        # What was read is known by its digest.
+        unused = {"reading"} | ({"atlas"} if self.recipe.atlas is None or self.data.target_columns else set())
         return {
             "format_version": FORMAT_VERSION,
             "emgdl_version": __version__,
             # What reading gives is in the data's digest.
-            "step_versions": {step: version for step, version in STEP_VERSIONS.items() if step != "reading"},
+            "step_versions": {step: version for step, version in STEP_VERSIONS.items() if step not in unused},
             "protocol": self.protocol,
             "calibration": [level.name for level in self.levels],
             "folds": self.folds,
@@ -137,10 +141,22 @@ class Plan:
         for level in self.settings.levels:
             if level.calibrates:
                 methods_of(model, level.labelled)
+            if level.online:
+                online_adapters(model)
+                require(
+                    all(fold.window_parts is None for fold in self.folds.values()),
+                    "'online' takes whole recordings in turn, and this protocol deals out windows. Choose another.",
+                )
+                if any(file_of(entry) != entry.name for entry in self.dataset.entries):
+                    self.uncut  # noqa: B018 - into the cache, where other processes find it.
             require(
                 not level.labelled or all(len(members) == 1 for members in model.class_groups.values()),
                 f"'{level.name}' needs the saved model's classes apart. Merge none, or calibrate without labels.",
             )
+
+    @cached_property
+    def uncut(self) -> dict[str, UncutFile]:
+        return read_uncut(self.settings.data)
 
     def open_caches(self) -> None:
         model = self.saved_model or new_model(self.settings.recipe, self.dataset, self.settings.seed)

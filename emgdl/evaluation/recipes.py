@@ -31,6 +31,7 @@ _ANY_OF = {
     "invariance": INVARIANCES,
     "unlabelled": ADAPTERS,
     "labelled": ADAPTERS,
+    "online": ADAPTERS,
 }
 
 

@@ -10,7 +10,7 @@ from emgdl.core.recipe import Recipe
 from emgdl.core.user_code import checked_config, class_paths_in, imported, is_class_path
 from emgdl.training.options import checked_options
 
-LEVELS = ("unlabelled", "labelled")
+LEVELS = ("unlabelled", "labelled", "online")
 _OF_THE_NETWORK = ("self_train", "adaptive_batch_norm", "fine_tune", "refit_head", "refit")
 _OF_OUR_MODULE = ("learning_rate", "weight_decay", "label_smoothing", "mixup", "patience", "clip_norm")
 

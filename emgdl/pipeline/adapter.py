@@ -26,6 +26,7 @@ ADAPTERS = Registry(
         "fine_tune": "emgdl.adaptation.methods:FineTune",
         "refit_head": "emgdl.adaptation.methods:RefitHead",
         "refit": "emgdl.adaptation.methods:Refit",
+        "track": "emgdl.adaptation.atlas.tracker:Tracker",
     },
     "adapter",
 )
@@ -71,7 +72,7 @@ class Adapter(nn.Module):
         return None
 
     def update(self, model: Any, windows: Tensor) -> None:
-        """Learns during use, from the latest `windows` (windows x channels x time), which are decided already."""
+        """Learns during use, from a second's successive `windows` (windows x channels x time), decided already."""
 
     def on_windows(self, windows: Tensor) -> Tensor:
         """Changes the preprocessed windows (batch x channels x time) before they are represented."""

@@ -1,12 +1,16 @@
 """Whether a signal suits a model: its rate, its amplitude, and whether the model has seen it."""
 
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
 
-from emgdl.core.errors import warn
-from emgdl.core.recording import WindowSpec, check_rate
+from emgdl.core.errors import EmgdlWarning, warn
+from emgdl.core.recording import WindowSpec, channel_order, check_rate, numbered_channels
 from emgdl.core.registry import ComponentConfig
+from emgdl.core.units import conversion
+from emgdl.data.uncut import UncutFile
+from emgdl.dsp.preprocessing import Preprocessing
 from emgdl.dsp.windows import cut_windows
 from emgdl.pipeline.model import EMGModel
 
@@ -79,3 +83,13 @@ def seen_by(model: EMGModel, digests: Iterable[str]) -> int:
 
 def _digests(model: EMGModel) -> set[str]:
     return set(model.origin.data.get("recording_digests", "").split())
+
+
+def prepared_file(model: EMGModel, file: UncutFile, name: str) -> np.ndarray:
+    """An uncut file in the model's order of channels, its unit and its rate, and preprocessed."""
+    names, wanted = file.channel_names or numbered_channels(len(file.signal)), model.origin.channel_names
+    # A sweep may have chosen some of the channels.
+    order = [names.index(name) for name in wanted] if set(wanted) < set(names) else channel_order(names, wanted)
+    signal = (file.signal if order is None else file.signal[order]) * conversion(file.unit, model.origin.unit)
+    with warnings.catch_warnings(action="ignore", category=EmgdlWarning):  # They were given for its runs.
+        return model.prepared(Preprocessing(resampling(model, file.rate, name), file.rate)(signal), name)

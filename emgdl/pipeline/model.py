@@ -41,6 +41,7 @@ class Origin:
     `notes`, `scores` and `license` are for the card: sentences of caution, what runs have measured, and an identifier.
     `conditioning` has the steps that its training data needed before the recipe's own, and `unit` is that data's.
     One that `watches_offset` was trained on signals without one, and removes any that it meets.
+    One that is `online` has learnt during use.
     """
 
     data: dict[str, Any] = field(default_factory=dict)
@@ -54,6 +55,7 @@ class Origin:
     conditioning: dict[str, Any] = field(default_factory=dict)
     watches_offset: bool = False
     unit: str | None = None
+    online: bool = False
 
 
 class EMGModel(StoredNames):

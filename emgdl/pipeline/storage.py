@@ -1,6 +1,7 @@
 """A saved model: a folder of tensors, settings and a card. Loading runs no pickle and imports nothing that it names."""
 
 import shutil
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from safetensors.torch import load_file, save
 
 from emgdl.core.electrodes import Pose
 from emgdl.core.errors import cause_of, require, some
-from emgdl.core.files import atomic, read_json, unloadable, write_json, write_text
+from emgdl.core.files import DAMAGE, atomic, read_json, unloadable, write_json, write_text
 from emgdl.core.recipe import Recipe, without_hardware
 from emgdl.core.recording import Target, WindowSpec
 from emgdl.core.version import __version__
@@ -66,8 +67,17 @@ def check_storable(model: EMGModel) -> None:
     )
 
 
-def save_model(model: EMGModel, folder: Path) -> None:
-    check_vacant(folder)
+def holds_online_state(folder: Path) -> bool:
+    """Whether a stream has saved its model there, and nothing else lies beside it."""
+    with suppress(*DAMAGE):
+        ours = {path.name for path in folder.iterdir()} == {"config.json", "model.safetensors", "README.md"}
+        return ours and bool(read_json(folder / "config.json")["origin"].get("online"))
+    return False
+
+
+def save_model(model: EMGModel, folder: Path, replace: bool = False) -> None:
+    if not replace:
+        check_vacant(folder)
     check_storable(model)
     tensors = {name: tensor.detach().cpu().contiguous().clone() for name, tensor in model.state_dict().items()}
     with atomic(folder) as scratch:

@@ -35,6 +35,18 @@ def accuracy_per_subject(results: Results) -> Figure:
     return figure
 
 
+def accuracy_over_sessions(results: Results) -> Figure:
+    figure, (axes,) = _figure(results, (10, 3.2))
+    for level, scores, colour in _levels(results):
+        names, accuracies = zip(*((row["session"], 100 * row["accuracy"]) for row in scores["sessions"]), strict=True)
+        axes.plot(accuracies, "o-", color=colour, markersize=4, label=level)
+    shown = range(0, len(names), len(names) // 30 + 1)
+    axes.set_xticks(shown, [literal(names[at]) for at in shown])
+    axes.set(xlabel="session", ylabel="accuracy, %")
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=7, frameon=False)
+    return figure
+
+
 def confusion_matrix(results: Results, level: str) -> Figure:
     names = [literal(name) for name in results["data"]["classes"]]
     side = min(10.0, max(4.8, 1.6 + 0.33 * len(names)))
@@ -103,7 +115,9 @@ def fuzzy_sets(sets: list[dict[str, Any]], names: list[str], unit: str = "scaled
 def accuracy_over_calibration(results: Results) -> Figure:
     figure, (axes,) = _figure(results, (4.8, 3.4))
     path = sorted(
-        (s["calibration_seconds"], 100 * s["accuracy"]) for name, s in results["scores"].items() if name != "unlabelled"
+        (s["calibration_seconds"], 100 * s["accuracy"])
+        for name, s in results["scores"].items()
+        if name not in ("unlabelled", "online")
     )
     if path:
         axes.plot(*zip(*path, strict=True), color="lightgrey", zorder=0)

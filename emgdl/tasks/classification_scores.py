@@ -34,9 +34,27 @@ def classification_scores(folds: Sequence[Predictions]) -> Scores:
         "accuracy_ci95": interval,
         "worst_subject": {"subject": worst, "accuracy": rows[worst]["accuracy"]},
         "confusion": np.sum([windows.confusion() for windows in scored.values()], axis=0).tolist(),
+        "sessions": _by_session(folds),
         "diagnosis": None,
         "subjects": [{"subject": subject, **row} for subject, row in rows.items()],
     }
+
+
+def _by_session(folds: Sequence[Predictions]) -> list[Scores]:
+    """The accuracy in each scored session, as the mean over the subjects who have it."""
+    hits: dict[str, dict[str, list[np.ndarray]]] = defaultdict(lambda: defaultdict(list))
+    for fold in folds:
+        numbers, firsts = np.unique(fold.windows.recordings, return_index=True)
+        for number, right in zip(
+            numbers, np.split(fold.outputs.argmax(1) == fold.windows.labels, firsts[1:]), strict=True
+        ):
+            entry = fold.windows.dataset.entries[number]
+            hits[entry.session][entry.subject].append(right)
+    return [
+        {"session": name, "accuracy": float(np.mean([np.concatenate(right).mean() for right in hits[name].values()]))}
+        for name in folds[0].windows.dataset.sessions
+        if name in hits
+    ]
 
 
 def by_subject(folds: Sequence[Predictions]) -> dict[str, Scored]:

@@ -44,7 +44,7 @@ class Regression(Task):
         linear = {} if recipe.module else linear
         adapters: dict[str, Any] = {
             level: {n: v for n, v in getattr(recipe, level).items() if is_class_path(n) or n in registered("adapter")}
-            for level in ("unlabelled", "labelled")
+            for level in ("unlabelled", "labelled", "online")
         }
         return replace(recipe, model=recipe.model | linear, atlas=None, **adapters)
 

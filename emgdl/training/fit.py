@@ -146,4 +146,5 @@ def _described(train: WindowSet) -> dict[str, Any]:
         "subjects": int(train.groups("subject").max() + 1),
         "recordings": len(set(train.recordings)),
         "windows": len(train),
+        "rest": dataset.rest,
     } | ({} if dataset.window.is_row else {"amplitudes": amplitudes(dataset.signal, train.starts, dataset.window)})

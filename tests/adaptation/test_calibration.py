@@ -5,6 +5,7 @@ from support import FOLDER, QUICK, accuracy, same_weights, session_of
 import emgdl
 from emgdl import EmgdlError
 from emgdl.adaptation.calibration import adapt
+from emgdl.pipeline.storage import save_model
 
 
 def worn(cohort, change=lambda signal: signal):
@@ -136,4 +137,26 @@ def test_the_seconds_of_data_count_beyond_the_windows_that_are_used(cohort, mode
     calibration = worn(cohort)[0] + session_of(cohort, "S4", "day2") * 2
     monkeypatch.setattr("emgdl.adaptation.calibration._MOST_WINDOWS", 200)
     seconds = 30 * model.window.count(500) * model.window.step_ms / 1000
-    assert float(labelled(model, calibration).model.atlas.weight) == pytest.approx(3 * seconds / 25)
+    given = []
+    monkeypatch.setattr("emgdl.adaptation.methods.SelfTrain.fit", lambda self, model, sample: given.append(sample))
+    labelled(model, calibration)
+    assert (len(given[0].windows), given[0].seconds) == (200, pytest.approx(seconds))
+
+
+def test_rest_in_several_postures_takes_no_gestures_name(cohort, model):
+    calibration, test = worn(cohort)
+    rest = np.hstack([signal for signal, label in session_of(cohort, "S4", "day1") if label == "rest"])
+    rng = np.random.default_rng(0)
+    postures = [np.roll(rest, at, 1) * np.where(np.arange(8) // 2 == at % 4, 2.5, 1)[:, None] for at in range(8)]
+    postures = [signal + rng.normal(0, 0.3 * rest.std(), signal.shape) for signal in postures]
+    fitted = adapt(model, [*(signal for signal, _ in calibration), *postures]).model
+    assert accuracy(fitted, test) > 0.9 and accuracy(fitted, [(signal, "rest") for signal in postures]) > 0.95
+
+
+def test_a_calibration_that_has_gone_out_of_date_falls_silent(cohort, model, tmp_path):
+    fitted, later = labelled(model, worn(cohort)[0]).model, session_of(cohort, "S3", "day2")
+    save_model(fitted, tmp_path / "fitted")
+    loaded = emgdl.load(tmp_path / "fitted")
+    assert np.array_equal(loaded.predict(later[0][0])[1], fitted.predict(later[0][0])[1])
+    fitted.atlas.fallback = None
+    assert accuracy(loaded, later) > max(accuracy(fitted, later), accuracy(model, later) - 0.1)

@@ -4,39 +4,25 @@ It is a linear mixed model. In the usual pose of the ring, a window of class k i
 the subject's effect, which all classes share; the interaction of subject and class; and the variation within a class.
 """
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from emgdl.adaptation.atlas.expectation import Expectation, Fallback
 from emgdl.adaptation.atlas.space import space_of
 from emgdl.core.options import NonNegativeFloat, UnitInterval
 from emgdl.core.stored_names import StoredNames
 from emgdl.features.representations.covariance import SpectralCovariance
 
-# Features are far from independent given the class, so their joint likelihood is much too sure of itself.
-_TEMPERATURE = 6.0
-_TAIL_DEGREES = 10.0
 # What another day may add beyond all that training showed: spreads of each channel's log gain, and of every feature.
-_DRIFT_OF_GAIN, _DRIFT_OF_FEATURES = 0.4, 0.3
-# That temperature suits one wearer. With all wearers' spread allowed for as well, it leaves the verdict too unsure.
-_SHARPNESS_FOR_ANYONE = 1.8
-
-
-class _Expectation(NamedTuple):
-    """The part of the atlas's work that is the same for every window, and is kept until the atlas changes.
-
-    Per pose: `mirrors`, `turns` and log `priors`. The other terms give a whitened point's squared distances to the
-    classes, over the tails' degrees of freedom.
-    """
-
-    mirrors: Tensor
-    turns: Tensor
-    middle: Tensor
-    quadratic: Tensor
-    linear: Tensor
-    constant: Tensor
-    priors: Tensor
+_DRIFT_OF_GAIN, _DRIFT_OF_FEATURES = 0.25, 0.5
+# The likelihoods' temperature suits one wearer. With every wearer's spread allowed for, it is too unsure.
+_SHARPNESS_FOR_ANYONE, _SHARPNESS_WITH_FALLBACK = 1.8, 1.5
+# A calibration fits its own donning better by about 10, and another one by up to 5.
+_LOG_ODDS_OF_FALLBACK = 4.0
+_SLIP, _SHARE_WITHOUT_SLIP = 0.7, 0.7
 
 
 class Atlas(StoredNames):
@@ -50,6 +36,7 @@ class Atlas(StoredNames):
         "within_class_covariance": "scatter",
         "interaction_covariance": "habits",
         "between_subject_covariance": "offsets",
+        **{f"wearer.{name}": name for name in ("centres", "whitening", "drifted_variances", "expected_poses")},
     }
 
     means: Tensor
@@ -58,10 +45,6 @@ class Atlas(StoredNames):
     between_subject_covariance: Tensor
     pose_shares: Tensor
     bounds: Tensor
-    centres: Tensor
-    whitening: Tensor
-    drifted_variances: Tensor
-    expected_poses: Tensor
     weight: Tensor
     sharpness: Tensor
     pose_turns: Tensor
@@ -79,95 +62,88 @@ class Atlas(StoredNames):
         self.descriptor, self.vote, self.any_pose = descriptor, vote, any_pose
         self.space = space_of(descriptor)
         self.shape, self.electrodes = self.space.shape, self.space.electrodes
-        self._kept: _Expectation | None = None
         self.poses = self.space.poses(0.5)
         size = self.shape[0] * self.shape[1]
-        population: dict[str, tuple[int, ...]]
-        wearer: dict[str, tuple[int, ...]]
-        population = {"means": (classes, size), "pose_shares": (len(self.poses),), "bounds": (2, *self.shape)}
-        population |= dict.fromkeys(self.stored_names, (size, size))
-        # These are what it expects of the present wearer; calibration changes them and keeps the others.
-        wearer = {"centres": (classes, size), "whitening": (size, size), "expected_poses": (len(self.poses),)}
-        wearer["drifted_variances"] = (size,)
-        wearer["weight"] = wearer["sharpness"] = ()
-        for name, shape in (population | wearer).items():
+        shapes = {"means": (classes, size), "pose_shares": (len(self.poses),), "bounds": (2, *self.shape)}
+        shapes |= {f"{name}_covariance": (size, size) for name in ("within_class", "interaction", "between_subject")}
+        # These and the two expectations are about the present wearer; calibration changes them and keeps the others.
+        for name, shape in (*shapes.items(), ("weight", ()), ("sharpness", ())):
             self.register_buffer(name, torch.zeros(shape))
+        self.wearer = Expectation(classes, size, len(self.poses))
+        self.fallback: Fallback | None = None
         shifts, mirrors = torch.tensor(self.poses).T
         self.register_buffer("pose_turns", self.space.turning_matrices(shifts), persistent=False)
         self.register_buffer("pose_mirrors", mirrors.long(), persistent=False)
 
+    @property
+    def total_covariance(self) -> Tensor:
+        """Of a stranger's window about its class's usual mean."""
+        return self.within_class_covariance + self.interaction_covariance + self.between_subject_covariance
+
+    @property
+    def drift(self) -> Tensor:
+        return self.gain_covariance(_DRIFT_OF_GAIN, 0.0) + _DRIFT_OF_FEATURES**2 * torch.eye(self.means.shape[1])
+
     def expect(self, centres: Tensor, covariance: Tensor) -> None:
         """Sets the class means, and the covariance of a window about its class's."""
-        whitening = torch.linalg.inv(torch.linalg.cholesky(covariance.cpu().double())).T
-        drift = self.gain_covariance(_DRIFT_OF_GAIN, 0.0) + _DRIFT_OF_FEATURES**2 * torch.eye(len(covariance))
-        # On these axes the covariance is diagonal with and without drift, so one product serves both.
-        added, axes = torch.linalg.eigh(whitening.T @ drift @ whitening)
-        self.whitening.copy_(whitening @ axes)
-        self.drifted_variances.copy_(1 + added)
-        self.centres.copy_(centres)
-        self._kept = None
+        self.wearer.spread_by(covariance, self.drift)
+        self.wearer.set(centres=centres)
+        self.fallback = None
 
     def expect_anyone(self) -> None:
-        self.expect(
-            self.means, self.within_class_covariance + self.interaction_covariance + self.between_subject_covariance
-        )
-        self.expected_poses.copy_(self.pose_shares)
+        self.expect(self.means, self.total_covariance)
+        self.wearer.set(expected_poses=self.pose_shares)
         self.weight.fill_(self.vote)
         self.sharpness.fill_(_SHARPNESS_FOR_ANYONE)
 
     def expect_usual_pose(self) -> None:
-        self.expected_poses.zero_()[0] = 1
-        self._kept = None
+        self.wearer.set(expected_poses=torch.eye(len(self.poses))[0])
+
+    def fall_back_on(self, centres: Tensor, covariance: Tensor) -> None:
+        """Keeps room beside a calibration for another posture, effort and fitting of the array."""
+        shifts, mirrored = torch.tensor(self.poses).T
+        slips = torch.exp(-((shifts / (_SLIP * self.space.rows_per_pool)) ** 2) / 2) * (mirrored == 0)
+        poses = (1 - self.any_pose) * torch.lerp(slips / slips.sum(), torch.eye(len(slips))[0], _SHARE_WITHOUT_SLIP)
+        self.fallback = self._new_fallback()
+        self.fallback.spread_by(covariance, self.drift)
+        odds = self.fallback.log_scale() - self.wearer.log_scale() + _LOG_ODDS_OF_FALLBACK
+        self.fallback.set(
+            centres=centres, expected_poses=poses + max(self.any_pose, 1e-9) / len(poses), log_odds=torch.tensor(odds)
+        )
+        self.sharpness.fill_(_SHARPNESS_WITH_FALLBACK)
+
+    def rest_among(self, classes: np.ndarray) -> int | None:
+        """The class that is far quieter than the others, if there is one."""
+        levels = self.space.level(self.means.unflatten(1, self.shape)).mean(1).cpu().numpy()[classes]
+        quietest, *others = np.sort(levels)
+        apart = bool(others) and others[0] - quietest > max(0.2, (np.median(others) - quietest) / 4)
+        return int(classes[levels.argmin()]) if apart else None
 
     def bounded(self, described: Tensor) -> Tensor:
         """From the descriptor's values to points in the atlas's space."""
         return self.space(described).clamp(*self.bounds)
 
-    def _apply(self, *arguments: Any, **options: Any) -> Any:
-        self._kept = None
-        return super()._apply(*arguments, **options)
-
-    def _load_from_state_dict(self, *arguments: Any) -> None:
-        self._kept = None
-        super()._load_from_state_dict(*arguments)
-
-    def _kept_expectation(self) -> _Expectation:
-        if torch.compiler.is_exporting():
-            return self._expectation()
-        if self._kept is None:
-            with torch.inference_mode(False), torch.no_grad():
-                self._kept = self._expectation()
-        return self._kept
-
-    def _expectation(self) -> _Expectation:
-        # Any point near the classes would do; it only keeps the numbers small. A class that was never seen is far off.
-        middle = self.centres.sort(0).values[(len(self.centres) - 1) // 2]
-        centres = (self.centres - middle) @ self.whitening
-        # A calibrated atlas expects one pose, and need not try the others; an exported graph cannot choose.
-        possible = slice(None) if torch.compiler.is_exporting() else self.expected_poses.nonzero()[:, 0]
-        priors = self.expected_poses[possible].log().clamp_min(-1e30)[:, None, None]
-        # Each window is judged by whichever fits it: a donning like those seen, or one that has drifted.
-        variances = torch.stack([torch.ones_like(self.drifted_variances), self.drifted_variances])
-        precisions = 1 / (_TAIL_DEGREES * variances)
-        scaled = precisions[:, None] * centres
-        return _Expectation(
-            self.pose_mirrors[possible],
-            self.pose_turns[possible, None],
-            middle,
-            precisions.T,
-            -2 * scaled.flatten(0, 1).T,
-            (scaled * centres).sum(-1),
-            (priors - variances.log().sum(1) / (2 * _TEMPERATURE))[..., None],
-        )
+    def arguments(self, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """What an `Expectation` takes for some points."""
+        return torch.stack([x, self.space.mirrored(x)]), self.pose_turns, self.pose_mirrors
 
     def forward(self, x: Tensor) -> Tensor:
-        mirrors, turns, middle, quadratic, linear, constant, priors = self._kept_expectation()
-        sides = torch.stack([x, self.space.mirrored(x)]).index_select(0, mirrors)
-        points = ((turns @ sides).flatten(2) - middle) @ self.whitening
-        distances = (points.square() @ quadratic)[..., None] + (points @ linear).unflatten(2, constant.shape) + constant
-        # Student's t: a window that is far from every class gives a weak verdict, not an extreme one.
-        tails = distances.clamp_min(0).log1p() * ((_TAIL_DEGREES + len(middle)) / (2 * _TEMPERATURE))
-        return (priors - tails).logsumexp((0, 2)).log_softmax(-1)
+        arguments = self.arguments(x)
+        fitted = self.wearer(*arguments)
+        if self.fallback is None:
+            return fitted.log_softmax(-1)
+        # A window that looks like the calibration is judged by both, and any other by the fallback alone. So a wrong
+        # calibration can be outvoted, and one that has gone out of date falls silent.
+        anyone = self.fallback(*arguments)
+        either = torch.stack([fitted, anyone + self.fallback.log_odds]).logsumexp(0)
+        return (either.log_softmax(-1) + anyone.log_softmax(-1)).div(2).log_softmax(-1)
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *others: Any) -> None:
+        self.fallback = self._new_fallback() if f"{prefix}fallback.centres" in state else None
+        super()._load_from_state_dict(state, prefix, *others)
+
+    def _new_fallback(self) -> Fallback:
+        return Fallback(len(self.means), self.means.shape[1], len(self.poses)).to(self.means.device)
 
     def joined_with(self, network_scores: Tensor, x: Tensor) -> Tensor:
         """The logits of its vote together with a network's log-probabilities."""

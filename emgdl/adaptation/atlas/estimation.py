@@ -15,6 +15,9 @@ _DONNINGS_TO_TRUST = 2.0
 _ASSUMED_SHARE_OF_WITHIN_CLASS = 0.3
 _ASSUMED_GAINS = (0.08, 0.12)
 _ASSUMED_SLIP = 0.25
+_DRIFT_OF_COUPLING, _DRIFT_OF_TILT = 0.2, 0.25
+# People tend to put a band back where it was.
+_SHARE_IN_THE_SAME_PLACE = 0.2
 
 
 @torch.no_grad()
@@ -59,7 +62,7 @@ def fit_atlas(atlas: Atlas, cache: FeatureCache, windows: WindowSet, parent: Atl
         (atlas.means, usual),
         (atlas.within_class_covariance, within_class),
         (atlas.interaction_covariance, interaction),
-        (atlas.between_subject_covariance, between_subject),
+        (atlas.between_subject_covariance, between_subject + _amplifier_drift(atlas)),
     ):
         buffer.copy_(value)
     atlas.pose_shares.copy_(_pose_shares(atlas, poses, weights, windows.donnings))
@@ -139,6 +142,18 @@ def _assumed(atlas: Atlas, usual: Tensor, within_class: Tensor) -> tuple[Tensor,
     return interaction, _ASSUMED_SHARE_OF_WITHIN_CLASS * within_class + gains
 
 
+def _amplifier_drift(atlas: Atlas) -> Tensor:
+    """What changes over days although one donning shows no trace of it, and however many people were recorded.
+
+    The coupling of two channels moves in all bands at once, as what they pick up in common does, and each channel's
+    spectrum tilts, as the skin's impedance does.
+    """
+    causes = (
+        atlas.space.of_features(atlas.descriptor.drift_responses(_DRIFT_OF_COUPLING, _DRIFT_OF_TILT)).cpu().double()
+    )
+    return torch.kron(torch.eye(atlas.shape[0], dtype=torch.float64), (causes.T @ causes).contiguous())
+
+
 def _pose_shares(atlas: Atlas, seen: list[Pose], weights: Tensor, donnings: float) -> Tensor:
     """A smoothed histogram of the poses that were seen, in which none is impossible."""
     grid, known = torch.tensor(atlas.poses).double(), torch.tensor(seen).double()
@@ -147,4 +162,6 @@ def _pose_shares(atlas: Atlas, seen: list[Pose], weights: Tensor, donnings: floa
         distances = (distances + rows / 2) % rows - rows / 2
     spread = electrodes.placement_spread(donnings)
     kernel = torch.exp(-((distances / spread) ** 2) / 2) * (grid[:, None, 1] == known[:, 1])
-    return (1 - atlas.any_pose) * (kernel / kernel.sum(0)) @ weights + atlas.any_pose / len(grid)
+    nearest = (kernel == kernel.amax(0)).double()
+    kernel = torch.lerp(kernel / kernel.sum(0), nearest / nearest.sum(0), _SHARE_IN_THE_SAME_PLACE)
+    return (1 - atlas.any_pose) * kernel @ weights + atlas.any_pose / len(grid)

@@ -31,8 +31,8 @@ class Match:
 class Prior:
     """The atlas for some `classes`, on axes that whiten the classes and decorrelate the interaction."""
 
-    def __init__(self, atlas: Atlas, classes: np.ndarray, any_pose: bool) -> None:
-        self.atlas, self.classes = atlas, classes
+    def __init__(self, atlas: Atlas, classes: np.ndarray, any_pose: bool, rest: int | None = None) -> None:
+        self.atlas, self.classes, self.rest = atlas, classes, rest
         self.within_class_covariance, self.interaction_covariance, between_subject, self.means = (
             buffer.cpu().double().numpy()
             for buffer in (
@@ -49,18 +49,25 @@ class Prior:
         count = len(atlas.poses) if any_pose else 1
         self._poses = list(zip(atlas.poses[:count], atlas.pose_shares.log().tolist(), strict=False))
 
-    def match(self, groups: Tensor, known: np.ndarray | None = None) -> Match:
+    def match(self, groups: Tensor, known: np.ndarray | None = None, last_is_rest: bool = False) -> Match:
         """The likeliest pose for the means of some groups, and unless their classes are `known`, one class for each."""
         variances = self._interaction_variances + _GROUP_NOISE
         pull = self._subject_variances / (variances + len(groups) * self._subject_variances)
         means, best = self._means[self.classes], (-np.inf, Match(Pose(), self.classes, np.zeros(0)))
+        barred = np.zeros((len(groups), len(means)))
+        if last_is_rest:
+            barred[-1, self.classes != self.rest] = np.inf
         for pose, log_share in self._poses:
             points = self._points(groups, pose)
             offset = pull * (points - means.mean(0)).sum(0) * len(groups) / len(means)
             # The offset and the names depend on each other; three rounds settle them.
             for _ in range(3):
                 closeness = ((points - offset) / variances) @ means.T - (means**2 / variances).sum(1) / 2
-                chosen = linear_sum_assignment(-closeness)[1] if known is None else np.searchsorted(self.classes, known)
+                chosen = (
+                    linear_sum_assignment(barred - closeness)[1]
+                    if known is None
+                    else np.searchsorted(self.classes, known)
+                )
                 residuals = points - means[chosen]
                 offset = pull * residuals.sum(0)
             evidence = -(((residuals**2).sum(0) - residuals.sum(0) * offset) / variances).sum() / 2

@@ -1,6 +1,7 @@
 """Labels a bag of windows from a new wearer without any label of theirs, or says that it cannot."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from torch import Tensor
@@ -12,6 +13,8 @@ from emgdl.core.electrodes import Pose
 # Denser windows would have only their own repetition for neighbours, and a gesture would fall apart.
 _WINDOWS_PER_SECOND = 6
 _ACTIVE_WINDOWS = (600, 1500)
+# In log amplitude, from 0 for the quietest windows to 1 for a usual gesture.
+_EFFORT_OF_REST, _EFFORT_OF_LIKELY_REST = 0.45, 0.65
 
 
 class CannotTell(Exception):
@@ -27,16 +30,21 @@ class PseudoLabels:
     pose: Pose
 
 
-def pseudo_label(prior: Prior, described: Tensor, seconds: float) -> PseudoLabels:
-    """Groups the windows in several ways, names each way's groups by the atlas, and keeps the most convincing."""
+def pseudo_label(prior: Prior, described: Tensor, seconds: float, at_rest: np.ndarray) -> PseudoLabels:
+    """Groups the windows in several ways, names each way's groups by the atlas, and keeps the most convincing.
+
+    `at_rest` marks the windows that the uncalibrated model takes for its quietest class.
+    """
     classes = len(prior.classes)
     rows, quiet = _thin_rest(prior, described, seconds)
     if len(rows) < max(3 * NEIGHBOURS, 5 * classes):
         raise CannotTell("there is too little data to tell the gestures apart")
+    x, axes = described[rows], prior.telling_axes()
+    ways = propose_groupings(x.flatten(1).cpu().numpy() @ axes, quiet, classes)
+    readings = [(rows, way, prior.match(group_means(x, way.groups))) for way in ways]
+    readings += _with_rest_apart(prior, described, seconds, at_rest, axes)
+    rows, way, match = max(readings, key=lambda reading: _conviction(reading[1], reading[2], classes))
     x = described[rows]
-    points = x.flatten(1).cpu().numpy() @ prior.telling_axes()
-    readings = [(way, prior.match(group_means(x, way.groups))) for way in propose_groupings(points, quiet, classes)]
-    way, match = max(readings, key=lambda reading: _conviction(reading[0], reading[1], classes))
     if 2 * way.count <= classes:
         raise CannotTell(f"only {way.count} of the {classes} gestures stand out in the data")
     # The surer the uncalibrated atlas is, the more there is to lose; and more so if gestures seem to be missing.
@@ -46,6 +54,34 @@ def pseudo_label(prior: Prior, described: Tensor, seconds: float) -> PseudoLabel
     if _conviction(way, match, classes) / way.count < at_stake:
         raise CannotTell("the data does not fall into groups that look like the gestures")
     return PseudoLabels(rows, match.classes[way.groups], match.pose)
+
+
+def _with_rest_apart(
+    prior: Prior, described: Tensor, seconds: float, at_rest: np.ndarray, axes: np.ndarray
+) -> Iterator[tuple[np.ndarray, Grouping, Match]]:
+    """Readings in which all quiet windows are one group, and that is rest.
+
+    Rest is many postures. Where it is most of the data, they would make groups of their own, and take gestures' names.
+    """
+    levels, classes = prior.atlas.space.level(described).mean(1).cpu().numpy(), len(prior.classes)
+    if prior.rest is None or classes < 3:
+        return
+    floor, ordered = np.quantile(levels, 0.05), np.sort(levels)
+    # Otsu's threshold: the cut that leaves the least variance on either side.
+    below = np.arange(1, len(ordered))
+    cut = np.argmax(np.cumsum(ordered - ordered.mean())[:-1] ** 2 / (below * (len(ordered) - below)))
+    effort = (levels - floor) / max(np.median(ordered[cut + 1 :]) - floor, 1e-6)
+    quiet = effort < np.where(at_rest, _EFFORT_OF_LIKELY_REST, _EFFORT_OF_REST)
+    rng = np.random.default_rng(0)
+    wanted = int(np.clip(_WINDOWS_PER_SECOND * seconds * (~quiet).mean(), *_ACTIVE_WINDOWS))
+    active = rng.permutation(np.flatnonzero(~quiet))[:wanted]
+    resting = rng.permutation(np.flatnonzero(quiet))[: max(2 * NEIGHBOURS, len(active) // (classes - 1))]
+    if len(active) < max(3 * NEIGHBOURS, 5 * classes) or at_rest[resting].mean() < 0.5:
+        return
+    rows, points = np.concatenate([active, resting]), described[active].flatten(1).cpu().numpy() @ axes
+    for way in propose_groupings(points, np.zeros(len(active), bool), classes - 1):
+        way = replace(way, groups=np.concatenate([way.groups, np.full(len(resting), way.count)]), count=way.count + 1)
+        yield rows, way, prior.match(group_means(described[rows], way.groups), last_is_rest=True)
 
 
 def _thin_rest(prior: Prior, described: Tensor, seconds: float) -> tuple[np.ndarray, np.ndarray]:

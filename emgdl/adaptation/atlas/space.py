@@ -36,6 +36,10 @@ class Space(nn.Module):
         shift = torch.tensor(pose.shift / self.rows_per_pool, device=x.device)
         return moved(x, self.electrodes, shift) if pose.shift else x
 
+    def of_features(self, values: Tensor) -> Tensor:
+        """Of something for each of the descriptor's features, the part that this space has."""
+        return values
+
     def poses(self, step: float) -> list[Pose]:
         return self.descriptor.window.electrodes.poses(step * self.rows_per_pool)
 
@@ -69,19 +73,22 @@ class PooledSpace(Space):
         if fine.moves:
             first = next((at for at, array in enumerate(fine.arrays) if array.ring), 0)
             self.rows_per_pool = fine.arrays[first].shape[0] / arrays[first].shape[0]
-        self.shape, self.gain_response = (len(rows), len(descriptor.of_one_channel)), self._own(self.gain_response)
+        self.shape, self.gain_response = (
+            (len(rows), len(descriptor.of_one_channel)),
+            self.of_features(self.gain_response),
+        )
         self.register_buffer("weights", torch.tensor(np.array(rows), dtype=torch.float32), persistent=False)
 
     def forward(self, described: Tensor) -> Tensor:
-        return self.weights.to(described) @ self._own(described)
+        return self.weights.to(described) @ self.of_features(described)
 
     def mirrored(self, x: Tensor) -> Tensor:
-        return x[:, self.electrodes.mirrored()] * self._own(self.descriptor.mirror_signs)
+        return x[:, self.electrodes.mirrored()] * self.of_features(self.descriptor.mirror_signs)
 
     def level(self, x: Tensor) -> Tensor:
         return super().level(x) @ nn.functional.normalize(self.weights, p=1, dim=0).to(x)
 
-    def _own(self, values: Tensor) -> Tensor:
+    def of_features(self, values: Tensor) -> Tensor:
         return values[..., self.descriptor.of_one_channel.to(values.device)]
 
 

@@ -89,6 +89,13 @@ class FileSource:
 
     def __iter__(self) -> Iterator[Found]:
         seen: Counter[tuple[Any, ...]] = Counter()
+        for name, whole, runs in self.wholes():
+            fields = self._files[name]
+            place = fields.get("subject", "1"), fields.get("session", "1"), fields.get("repetition")
+            yield from _cut(name, whole, runs, place, seen, "training_only" not in fields)
+
+    def wholes(self) -> Iterator[tuple[str, Recording, list[Run]]]:
+        """Each file's name, its uncut recording with its labels, and the runs that it is cut into."""
         like: tuple[str, ...] = ()
         unit = None
         agreed = roles_across([self._root / name for name in self._files], self._spec.reader)
@@ -108,8 +115,7 @@ class FileSource:
             for note in (*whole.warnings, *notes_on(runs)):
                 self.notes.setdefault(note, []).append(name)
             like, unit = like or whole.channel_names, unit if is_voltage(unit) else whole.units
-            place = fields.get("subject", "1"), fields.get("session", "1"), fields.get("repetition")
-            yield from _cut(name, whole, runs, place, seen, "training_only" not in fields)
+            yield name, whole, runs
 
     def _read(self, name: str, **hints: Any) -> Recording:
         spec, path = self._spec, self._root / name
@@ -149,7 +155,12 @@ class MemorySource:
         self.unreadable: dict[str, str] = {}
 
     def __iter__(self) -> Iterator[Found]:
-        spec, seen, unit = self._spec, Counter[tuple[Any, ...]](), None
+        seen = Counter[tuple[Any, ...]]()
+        for name, whole, runs in self.wholes():
+            yield from _cut(name, whole, runs, (str(whole.subject), str(whole.session), whole.repetition), seen, True)
+
+    def wholes(self) -> Iterator[tuple[str, Recording, list[Run]]]:
+        spec, unit = self._spec, None
         require(
             bool(spec.memory and spec.memory.recordings),
             "The recordings were given in memory, and this process does not find them in the cache. Make the same call "
@@ -161,7 +172,7 @@ class MemorySource:
             runs = labelled_runs(name, whole, spec.trim_ms or 0, None)
             for note in notes_on(runs):
                 self.notes.setdefault(note, []).append(name)
-            yield from _cut(name, whole, runs, (str(whole.subject), str(whole.session), whole.repetition), seen, True)
+            yield name, whole, runs
 
 
 def open_source(spec: DataSpec, lenient: bool = False) -> SimulatedSource | FileSource | MemorySource:

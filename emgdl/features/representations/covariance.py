@@ -119,6 +119,18 @@ class SpectralCovariance(Representation):
         shrunk = [(1 - max(self.shrinkage, 1e-6)) * correlation for correlation in correlations]
         return torch.cat([power.log(), *(((1 + r) / (1 - r)).log() / 2 for r in shrunk)], -1)
 
+    def drift_responses(self, coupling: float, tilt: float) -> Tensor:
+        """Causes x a channel's features: its `coupling` to each neighbour in all bands, and its spectrum's `tilt`."""
+        reach, bands, narrow = self.partners.shape[1], len(self.bands), self.spectrum_weights.shape[1]
+        responses = torch.zeros(reach, len(self.gain_response))
+        responses[:, : bands * reach] = coupling * torch.eye(reach).repeat(1, bands)
+        responses[0, : bands * reach : reach] = 0.7 * tilt * torch.linspace(-1, 1, bands)
+        responses[0, bands * reach : bands * reach + narrow] = tilt * torch.linspace(-1, 1, narrow)
+        if self.waveform:
+            # The last two amplitudes are those of the signal's differences.
+            responses[0, -_AMPLITUDES - _SKEWS : -_SKEWS] = tilt * torch.tensor([-0.35, -0.35, -0.35, 0.3, 0.6])
+        return responses
+
     def amplified(self, x: Tensor, log_gain: Tensor) -> Tensor:
         # Exact for a gain that all channels share, and close to it for small differences between them.
         return x + log_gain[..., None] * self.gain_response
