@@ -174,6 +174,8 @@ class Electrodes:
 
     def pairs(self, most: int) -> list[list[tuple[int, bool]]]:
         """Channels x up to `most`: a near channel, and whether it lies ahead. At an edge, one behind stands in."""
+        if not (self.arrays or self.legacy) and self.channels <= 2 * most + 1:
+            return self._all_pairs()
         arrays = [Array(Array.in_order(self.channels, 1, True).cells, True)] if self.legacy else self.chains
         chains = [(array, array.offsets(most) or [(0, 1)]) for array in arrays]
         count = min(most, self.channels - 1, max(len(offsets) for _, offsets in chains))
@@ -202,6 +204,15 @@ class Electrodes:
         """Some of the electrodes are not evenly spaced, and cannot be turned into each other."""
         bad = tuple(at for at, channel in enumerate(channels) if channel in self.bad)
         return self if channels == list(range(self.channels)) else Electrodes(len(channels), (), bad, self.legacy)
+
+    def _all_pairs(self) -> list[list[tuple[int, bool]]]:
+        """Few channels with no geometry pair with all others: first those ahead, then what is left, nearest first."""
+        count, channels = self.channels // 2, self.channels
+        return [
+            [(at, True) for at in range(first + 1, min(first + count + 1, channels))]
+            + [(at, False) for at in range(first + count - channels, -1, -1)]
+            for first in range(channels)
+        ]
 
     @property
     def chains(self) -> list[Array]:

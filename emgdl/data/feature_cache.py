@@ -66,6 +66,7 @@ class FeatureCache(SharesMappedArrays):
                 [entry.digest for entry in dataset.entries],
                 dataset.prepared_by,
                 dataset.window.stored(),
+                self._shape,
                 self._part,
             ]
             self._kept = cached_array("features", key, lambda _: self._compute_all())[0]

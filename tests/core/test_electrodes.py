@@ -120,3 +120,13 @@ def test_bad_channels_are_interpolated_or_masked():
     torch.testing.assert_close(on_ring[:, 0], x[:, [11, 1]].mean(1))
     assert torch.equal(on_ring[:, 1:], x[:, 1:])
     assert not Raw(window(electrodes(12, bad_channels=[5])))(x)[:, 4].any()
+
+
+@pytest.mark.parametrize("channels", [1, 2, 4, 8, 11])
+def test_few_channels_with_no_geometry_keep_every_pair_and_the_ends_come_last(channels):
+    pairs = Electrodes(channels).pairs(5)
+    assert (
+        len({frozenset((at, other)) for at, row in enumerate(pairs) for other, _ in row})
+        == channels * (channels - 1) // 2
+    )
+    assert [other for other, _ in pairs[-1]] == list(range(channels // 2))[::-1]
