@@ -39,6 +39,8 @@ def _as_argument(found: re.Match[str]) -> str:
         return found[0]
     if found["setting"] or "." in flag:
         return f"overrides={{'{flag}': {_literal(found['setting'] or '...')}}}"
+    if flag.startswith("no-"):
+        return f"{flag.removeprefix('no-').replace('-', '_')}=False"
     return f"{_ARGUMENTS.get(flag, flag.replace('-', '_'))}={_literal(found['value'] or '')}"
 
 

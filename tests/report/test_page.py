@@ -12,7 +12,7 @@ def test_the_report_is_whole_and_its_command_reproduces_the_run(own_cohort, cli)
     run = emgdl.evaluate(own_cohort, calibration=["none", "unlabelled"], folds=[1], seed=3, overrides=QUICK, **FOLDER)
     page = run.report.read_text()
     assert all(link.startswith("data:image/png") for link in re.findall(r'(?:src|href)="(.*?)"', page))
-    assert page.count("<img") == 6
+    assert page.count("<img") == 7
     for words in (
         f"{100 * run.scores['none']['accuracy']:.1f}",
         "R_9_C_rest.csv",

@@ -124,7 +124,7 @@ def test_scoring_and_calibration_use_the_gpu_and_give_what_the_cpu_gives(people,
     model, tables = emgdl.train(people, overrides=QUICK, subjects="S2,S3", device="cpu", **FOLDER), []
     for device in ("cpu", "gpu"):
         assert not GPU.traffic.operations
-        arguments = {"calibration": "none,unlabelled,labelled:1", "folds": [0], "device": device, "out": device}
+        arguments = {"calibration": "none,unlabelled,online,labelled:1", "folds": [0], "device": device, "out": device}
         run = emgdl.evaluate(people, from_model=model, **arguments, **FOLDER)
         tables.append(pd.read_csv(run.folder / "predictions.csv"))
     assert "gelu" in GPU.traffic.operations and ("_linalg_eigh" in GPU.traffic.operations) == has_double

@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 import torch
-from scipy.linalg import eigh
-from scipy.optimize import linear_sum_assignment
-from scipy.special import log_softmax
 from torch import Tensor
 
 from emgdl.adaptation.atlas.atlas import Atlas
@@ -42,7 +40,7 @@ class Prior:
                 atlas.means,
             )
         )
-        interaction_variances, self._axes = eigh(self.interaction_covariance, self.within_class_covariance)
+        interaction_variances, self._axes = scipy.linalg.eigh(self.interaction_covariance, self.within_class_covariance)
         self._interaction_variances = interaction_variances.clip(0)
         self._subject_variances = ((between_subject @ self._axes) * self._axes).sum(0)
         self._means = self.means @ self._axes
@@ -64,7 +62,7 @@ class Prior:
             for _ in range(3):
                 closeness = ((points - offset) / variances) @ means.T - (means**2 / variances).sum(1) / 2
                 chosen = (
-                    linear_sum_assignment(barred - closeness)[1]
+                    scipy.optimize.linear_sum_assignment(barred - closeness)[1]
                     if known is None
                     else np.searchsorted(self.classes, known)
                 )
@@ -72,7 +70,7 @@ class Prior:
                 offset = pull * residuals.sum(0)
             evidence = -(((residuals**2).sum(0) - residuals.sum(0) * offset) / variances).sum() / 2
             if (score := evidence / _POSE_TEMPERATURE + log_share) > best[0]:
-                certainty = log_softmax(closeness / _TEMPERATURE, axis=1)[np.arange(len(groups)), chosen]
+                certainty = scipy.special.log_softmax(closeness / _TEMPERATURE, axis=1)[np.arange(len(groups)), chosen]
                 best = score, Match(pose, self.classes[chosen], certainty)
         return best[1]
 
@@ -92,7 +90,7 @@ class Prior:
         """Axes on which distance says 'another class' in any pose: classes are whitened, useless directions damped."""
         contrasts = self.means[self.classes] - self.means[self.classes].mean(0)
         between = self.interaction_covariance + contrasts.T @ contrasts / len(contrasts)
-        ratios, axes = eigh(
+        ratios, axes = scipy.linalg.eigh(
             *(
                 self.atlas.around_ring(torch.from_numpy(part)).numpy()
                 for part in (between, self.within_class_covariance)
