@@ -19,7 +19,8 @@ _HOLDS_PER_UPDATE = 3
 # The RMS over the channels of the change in log amplitude, from a hold's first window to its last.
 _STEADY = 0.55
 _HOLDS_PER_CLASS, _HALF_LIFE_PER_CLASS, _HOLDS_TO_TRUST = 12, 6, 3.0
-_TEMPERATURE = 8.0
+# The log odds of a class against its usual nearest neighbour, at its own mean.
+_ODDS_OF_NEIGHBOURS = 4.0
 # A class that gets less than this of an even share is favoured, but only so far: its gesture may just be unused.
 _FLOOR, _MOST_FAVOUR = 0.75, 5.0
 # With fewer of the classes in use, none is favoured and nothing is learnt: those would crowd out the others.
@@ -27,8 +28,9 @@ _LEAST_USED, _HOLDS_IF_USED = 0.7, 4.5
 _HOLDS_OF_START, _HOLDS_IN_A_MEAN, _PULL_OF_START = 10, 60, 0.15
 _HOLDS_OF_ASSUMED_DAYS, _HOLDS_IN_COVARIANCE, _HOLDS_PER_REFIT, _MOST_LEARNT_SHARE = 300, 3000, 40, 0.8
 _MOST_VOTES, _HOLDS_TO_OUTVOTE = 3.0, 200
-_POSE_HALF_LIFE, _POSE_RATE, _MOST_POSE_EVIDENCE, _EVIDENCE_TO_TURN = 25, 0.3, 4.0, 1.25
+_POSE_HALF_LIFE, _POSE_RATE, _MOST_POSE_EVIDENCE, _EVIDENCE_TO_TURN = 25, 0.3, 4.0, 1.75
 _DEAD_SHARE, _VARIANCE_IF_DEAD = 0.01, 100.0
+_MOST_SLIP = 0.75
 _NO_REST = -1
 
 
@@ -74,8 +76,13 @@ class Tracker(Adapter):
         by_pose = atlas.fallback.by_pose(*atlas.arguments(holds))[..., kept].logsumexp(2)
         labels = kept[by_pose.logsumexp(0).argmax(1)]
         self._weigh_poses(atlas, by_pose[:, labels != rest].logsumexp(2), labels[labels != rest])
-        if (evidence := self.pose_evidence.sum(0)).max() > _EVIDENCE_TO_TURN * len(kept):
-            self._turn(model, atlas.poses[int(evidence.argmax())])
+        evidence = self.pose_evidence.sum(0)
+        step = atlas.poses[int(evidence.argmax())]
+        # A mere slip is one of the ways in which days differ, and is learnt as such.
+        if evidence.max() > _EVIDENCE_TO_TURN * len(kept) and (
+            step.mirrored or abs(step.shift) > _MOST_SLIP * atlas.space.rows_per_pool
+        ):
+            self._turn(model, step)
             return
         self.holds, self.labels = torch.cat([self.holds, holds.flatten(1)]), torch.cat([self.labels, labels])
         self._learn_old_holds(model, len(kept), rest)
@@ -166,12 +173,14 @@ class Tracker(Adapter):
         whitening, means, count = atlas.fallback.whitening, self.means[kept], len(self.holds)
         recency = 0.5 ** (torch.arange(count, 0, -1, device=means.device) / (_HALF_LIFE_PER_CLASS * len(kept)))
         points, centres = (self.holds - means[0]) @ whitening, (means - means[0]) @ whitening
+        nearest = torch.cdist(centres, centres).fill_diagonal_(torch.inf).amin(1).median()
+        temperature = (nearest.square() / 2 / _ODDS_OF_NEIGHBOURS).clamp(1, 1e3)
         floor, offset = _FLOOR * min(1.0, count / (_HOLDS_PER_CLASS * len(kept))) ** 2, torch.zeros_like(means[0])
         for _ in range(3):
-            scores = (points - offset @ whitening) @ centres.T - centres.square().sum(1) / 2
-            used = (scores / _TEMPERATURE).softmax(1).sum(0) > _HOLDS_IF_USED
+            scores = ((points - offset @ whitening) @ centres.T - centres.square().sum(1) / 2) / temperature
+            used = scores.softmax(1).sum(0) > _HOLDS_IF_USED
             self.varied = bool(used.float().mean() >= _LEAST_USED)
-            shares = _with_floor(scores / _TEMPERATURE, floor * self.varied)
+            shares = _with_floor(scores, floor * self.varied)
             weights = shares * recency[:, None]
             seen = weights.sum(0)
             residuals = weights.T @ self.holds / seen.clamp_min(1e-6)[:, None] - means
@@ -180,7 +189,7 @@ class Tracker(Adapter):
         self.labels, now = kept[shares.argmax(1)], self.means + offset
         now[kept] += trust[:, None] * (residuals - offset)
         atlas.wearer.set(centres=now if self.varied else self.means)
-        atlas.fallback.set(centres=self.means)
+        atlas.fallback.set(centres=self.means + offset * self.varied)
 
 
 def _dead_channels(windows: Tensor) -> Tensor:
