@@ -20,7 +20,8 @@ lowest: install
 	PATH="$(CURDIR)/$(BIN):$$PATH" .ci/lowest
 
 benchmark: install
-	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/stored_results.py default lda pyriemann
+	$(BIN)/python benchmarks/calibration.py
 
 myo-7: install
 	$(BIN)/python benchmarks/myo_7.py

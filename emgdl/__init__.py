@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Adapter",
+    "Benchmark",
     "CacheUsage",
     "Calibration",
     "Checkup",
@@ -33,6 +34,7 @@ __all__ = [
     "Verdict",
     "WindowSpec",
     "__version__",
+    "benchmark",
     "cache",
     "calibrate",
     "catalogue",

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from emgdl.core.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from emgdl.api.benchmarking import Benchmark, benchmark
     from emgdl.api.caching import CacheUsage, cache
     from emgdl.api.checking import Checkup, doctor
     from emgdl.api.comparing import Comparison, compare
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Adapter",
+    "Benchmark",
     "CacheUsage",
     "Calibration",
     "Checkup",
@@ -48,6 +50,7 @@ __all__ = [
     "Target",
     "Verdict",
     "WindowSpec",
+    "benchmark",
     "cache",
     "calibrate",
     "catalogue",
@@ -79,6 +82,7 @@ __getattr__ = lazy_names(
         "emgdl.api.evaluating": ["evaluate"],
         "emgdl.api.running": ["Run", "Status", "status"],
         "emgdl.api.inspecting": ["feature_table", "inspect", "recordings"],
+        "emgdl.api.benchmarking": ["Benchmark", "benchmark"],
         "emgdl.api.caching": ["CacheUsage", "cache"],
         "emgdl.api.checking": ["Checkup", "doctor"],
         "emgdl.api.listing": ["catalogue"],

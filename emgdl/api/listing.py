@@ -21,6 +21,7 @@ def catalogue() -> dict[str, dict[str, str]]:
         "recipes": described("configs"),
         "models": {name: _about(folder) for name, folder in shipped_models().items()},
         "sweeps": described("configs/sweeps"),
+        "suites": described("configs/suites"),
         "protocols": {name: protocol.words.partition(". ")[0].rstrip(".") for name, protocol in PROTOCOLS.items()},
         **({"registered": parts} if (parts := _registered()) else {}),
         "features": {

@@ -42,8 +42,12 @@ def _add_run(parser: argparse.ArgumentParser, protocol: str, pieces: str) -> Non
     )
     parser.add_argument("--calibration", metavar="C,...", help="none, unlabelled, labelled:N or online (default: none)")
     parser.add_argument("--adapter", metavar="A", help="calibrate with this: a registered name, or file.Class")
-    parser.add_argument("--folds", type=_fold_numbers, metavar="0,1", help="only these folds")
+    parser.add_argument("--folds", type=numbers, metavar="0,1", help="only these folds")
     parser.add_argument("--out", metavar="DIR", help="the run folder (default: one under runs/)")
+    add_running(parser, pieces)
+
+
+def add_running(parser: argparse.ArgumentParser, pieces: str) -> None:
     group = parser.add_argument_group("running")
     add_device(group)
     group.add_argument("--jobs", type=int, metavar="N", help=f"{pieces} to run at once on this machine (default: 1)")
@@ -52,7 +56,7 @@ def _add_run(parser: argparse.ArgumentParser, protocol: str, pieces: str) -> Non
     group.add_argument("--wandb", metavar="PROJECT", help="log to this project of Weights & Biases")
 
 
-def _fold_numbers(text: str) -> list[int]:
+def numbers(text: str) -> list[int]:
     try:
         return [int(number) for number in text.split(",")]
     except ValueError:

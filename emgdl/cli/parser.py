@@ -7,12 +7,22 @@ from typing import Any, NoReturn
 
 import yaml
 
-from emgdl.cli import browsing, caching, checking, deploying, evaluating, identifying, inspecting, modelling
+from emgdl.cli import (
+    benchmarking,
+    browsing,
+    caching,
+    checking,
+    deploying,
+    evaluating,
+    identifying,
+    inspecting,
+    modelling,
+)
 from emgdl.cli.flags import OVERRIDES
 from emgdl.core.errors import EmgdlError, unknown
 from emgdl.core.version import __version__
 
-_MODULES = (evaluating, modelling, deploying, identifying, inspecting, caching, checking, browsing)
+_MODULES = (evaluating, benchmarking, modelling, deploying, identifying, inspecting, caching, checking, browsing)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -1,7 +1,5 @@
 """A comparison as a table, for the terminal, Markdown and LaTeX, and as a plot."""
 
-import re
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,12 +8,11 @@ from emgdl.evaluation.comparison import ComparisonResults
 from emgdl.evaluation.paired import ALPHA
 from emgdl.report.figures import BLUE, ORANGE, caveated_figure, name_ticks
 from emgdl.report.plots import literal
+from emgdl.report.tables import as_markdown, latex_table, markdown_table
 from emgdl.report.text import aligned
 from emgdl.tasks.metrics import metric_named
 
 _WORD_COLUMNS = 3
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$"}
-_LATEX |= {"|": r"\textbar{}", "[": "{[}", "]": "{]}"} | {sign: f"\\{sign}" for sign in "&%$#_{}"}
 
 
 def comparison_text(results: ComparisonResults) -> str:
@@ -23,33 +20,12 @@ def comparison_text(results: ComparisonResults) -> str:
 
 
 def comparison_markdown(results: ComparisonResults) -> str:
-    def escaped(text: str) -> str:
-        return re.sub(r"([\\|*_`<\[])", r"\\\1", text)
-
-    header, *rows = ([escaped(cell) for cell in row] for row in _rows(results))
-    rule = ["---"] * _WORD_COLUMNS + ["---:"] * (len(header) - _WORD_COLUMNS - 1) + ["---"]
-    table = [f"| {' | '.join(row)} |" for row in (header, rule, *rows)]
-    return "\n".join([escaped(_heading(results)), "", *table, "", *map(escaped, _notes(results)), ""])
+    table = markdown_table(_rows(results), _WORD_COLUMNS)
+    return "\n".join([as_markdown(_heading(results)), "", table, "", *map(as_markdown, _notes(results)), ""])
 
 
 def comparison_latex(results: ComparisonResults) -> str:
-    def escaped(text: str) -> str:
-        return re.sub(r"(?<![\w-])-(?=\d)", "$-$", "".join(_LATEX.get(sign, sign) for sign in text))
-
-    header, *rows = (" & ".join(map(escaped, row)) + r" \\" for row in _rows(results))
-    columns = "l" * _WORD_COLUMNS + "r" * (len(_rows(results)[0]) - _WORD_COLUMNS - 1) + "l"
-    caption = escaped(" ".join([f"{_heading(results)}.", *_notes(results)]))
-    body = [
-        rf"\begin{{tabular}}{{{columns}}}",
-        r"\toprule",
-        header,
-        r"\midrule",
-        *rows,
-        r"\bottomrule",
-        r"\end{tabular}",
-    ]
-    top = ["% Needs the packages booktabs and graphicx.", r"\begin{table}", rf"\caption{{{caption}}}"]
-    return "\n".join([*top, r"\resizebox{\linewidth}{!}{%", *body, "}", r"\end{table}", ""])
+    return latex_table(_rows(results), _WORD_COLUMNS, " ".join([f"{_heading(results)}.", *_notes(results)]))
 
 
 def comparison_plot(results: ComparisonResults) -> Figure:

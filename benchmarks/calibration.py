@@ -1,21 +1,17 @@
-"""The default recipe's figures, its safety cases and its ablation, written into `docs/results.md`.
+"""The default recipe's safety cases and its ablation, written into `docs/results.md`.
 
-python benchmarks/accuracy.py [figures] [safety] [ablation]    all three by default; safety uses the runs of figures
+python benchmarks/calibration.py [safety] [ablation]    both by default; safety needs `stored_results.py default` first
 """
 
 import copy
-import json
-import os
 import shutil
-import subprocess
 import sys
-import time
 import warnings
 from dataclasses import replace
 
 import numpy as np
 import torch
-from figures import REPOSITORY, hardware, publish, table
+from figures import REPOSITORY, publish, table
 
 import emgdl
 from emgdl.api.evaluating import settings_of
@@ -23,20 +19,6 @@ from emgdl.evaluation.plan import Plan
 
 RUNS = REPOSITORY / "runs" / "benchmark"
 PAGE = "docs/results.md"
-# Per level: LibEMG 2.0.3 on the same split, the floor and the goal.
-TARGETS = {
-    ("myo", "loso"): {
-        "none": (71.9, 84, 92),
-        "unlabelled": (None, 97.5, 99),
-        "labelled:1": (90.4, 96.5, 98.5),
-        "labelled:4": (97.9, 98.7, 99.3),
-    },
-    ("electrode-shift", "cross-session"): {"none": (48.7, 88, 95), "unlabelled": (None, 97, 99)},
-    ("multiday", "cross-session"): {"none": (66.7, 68, 85), "unlabelled": (None, 72, 90)},
-    ("3dc", "cross-session"): {"none": (88.0, 93, 96)},
-    ("3dc", "loso"): {"none": (36.2, 47, 65), "unlabelled": (None, 83, 92)},
-    ("fingers", "within-session"): {"none": (79.2, 84, 92)},
-}
 RETRAINED = {
     "`default`": {},
     "covariances alone: no narrow bands, no waveform": {
@@ -56,45 +38,6 @@ METHODS = {
 
 def percent(value):
     return f"{100 * value:.1f}"
-
-
-def run_command(*arguments):
-    """Runs `emgdl evaluate` as a user would, and returns its minutes and its peak memory in GB."""
-    started = time.perf_counter()
-    process = subprocess.Popen([sys.executable, "-m", "emgdl", "evaluate", *arguments])
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"emgdl evaluate {' '.join(arguments)} failed.")
-    return (time.perf_counter() - started) / 60, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
-
-
-def figures():
-    rows = []
-    for (data, protocol), levels in TARGETS.items():
-        folder = RUNS / f"{data}-{protocol}"
-        shutil.rmtree(folder, ignore_errors=True)
-        cost = run_command(
-            "--data", data, "--protocol", protocol, "--calibration", ",".join(levels), "--out", str(folder)
-        )
-        scores = json.loads((folder / "results.json").read_text())["scores"]
-        for at, (level, (libemg, floor, goal)) in enumerate(levels.items()):
-            own = scores[level]
-            missed = " (missed)" if 100 * own["accuracy"] < floor else ""
-            rows.append(
-                [
-                    "" if at else f"`{data}`, `{protocol}`",
-                    level,
-                    f"**{percent(own['accuracy'])}**",
-                    "-".join(map(percent, own["accuracy_ci95"] or [])),
-                    percent(own["worst_subject"]["accuracy"]),
-                    libemg or "",
-                    f"{floor}{missed}",
-                    goal,
-                    "" if at else "{:.1f} min, {:.1f} GB".format(*cost),
-                ]
-            )
-    header = ["data, protocol", "level", "emgdl", "95 % interval", "worst subject", "LibEMG", "floor", "goal", "run"]
-    publish(PAGE, "figures", f"{table(header, rows)}\n\nMeasured on {hardware()}.")
 
 
 def trained_folds(plan, folder):
@@ -136,17 +79,20 @@ def safety_streams(by_class, rate, rng):
 
 def safety():
     rng, plain, cases = np.random.default_rng(0), [], {}
-    for model, by_class, score in trained_folds(Plan(settings_of("myo")), RUNS / "myo-loso"):
+    for model, by_class, score in trained_folds(Plan(settings_of("myo")), RUNS / "default" / "myo-seed0"):
         plain.append(score(model))
         for case, pieces in safety_streams(by_class, model.rate, rng).items():
             calibrated = emgdl.calibrate(model, np.hstack(pieces))
             cases.setdefault(case, []).append((score(calibrated), calibrated.origin.calibration is None))
-    rows = [["no calibration", f"**{percent(np.mean(plain))}**", percent(min(plain)), "", ""]]
+    rows = [["no calibration", f"**{percent(np.mean(plain))}**", percent(min(plain)), "", "", ""]]
     for case, outcomes in cases.items():
         accuracies, kept = np.array(outcomes).T
-        worse = (accuracies < np.array(plain) - 0.01).sum()
-        rows.append([case, f"**{percent(accuracies.mean())}**", percent(accuracies.min()), int(kept.sum()), worse])
-    header = ["calibration data", "mean", "worst subject", "kept uncalibrated", "over a point worse than uncalibrated"]
+        worse = (accuracies < np.array(plain) - 0.02).sum()
+        loss = percent(max(0, (np.array(plain) - accuracies).max()))
+        rows.append(
+            [case, f"**{percent(accuracies.mean())}**", percent(accuracies.min()), int(kept.sum()), worse, loss]
+        )
+    header = ["calibration data", "mean", "worst subject", "kept uncalibrated", "over 2 points worse", "greatest loss"]
     publish(PAGE, "safety", table(header, rows))
 
 
@@ -178,7 +124,7 @@ def ablation():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", emgdl.EmgdlWarning)
-    parts = {part.__name__: part for part in (figures, safety, ablation)}
+    parts = {part.__name__: part for part in (safety, ablation)}
     if not set(sys.argv[1:]) <= set(parts):
         raise SystemExit(__doc__)
     for chosen in sys.argv[1:] or parts:
