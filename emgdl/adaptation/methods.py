@@ -19,6 +19,7 @@ from emgdl.training.hardware import Hardware, moved
 
 # With this much of the wearer's signal, it counts as much as what was learnt from others.
 _SECONDS_TO_TRUST = 25.0
+_SHARE_OF_FALLBACK = 1 / 3
 
 
 class Method(Adapter):
@@ -92,7 +93,7 @@ class SelfTrain(Method):
         within_class = torch.lerp(atlas.within_class_covariance.cpu().double(), residuals.T @ residuals / len(x), trust)
         atlas.expect(sample.posterior()[1], within_class)
         atlas.expect_usual_pose()
-        atlas.fall_back_on(atlas.means, atlas.total_covariance)
+        atlas.fall_back_on(atlas.means, atlas.total_covariance, _SHARE_OF_FALLBACK)
 
 
 class AdaptiveBatchNorm(Method):

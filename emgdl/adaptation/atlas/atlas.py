@@ -99,7 +99,7 @@ class Atlas(StoredNames):
     def expect_usual_pose(self) -> None:
         self.wearer.set(expected_poses=torch.eye(len(self.poses))[0])
 
-    def fall_back_on(self, centres: Tensor, covariance: Tensor) -> None:
+    def fall_back_on(self, centres: Tensor, covariance: Tensor, share: float) -> None:
         """Keeps room beside a calibration for another posture, effort and fitting of the array."""
         shifts, mirrored = torch.tensor(self.poses).T
         slips = torch.exp(-((shifts / (_SLIP * self.space.rows_per_pool)) ** 2) / 2) * (mirrored == 0)
@@ -110,6 +110,8 @@ class Atlas(StoredNames):
         self.fallback.set(
             centres=centres, expected_poses=poses + max(self.any_pose, 1e-9) / len(poses), log_odds=torch.tensor(odds)
         )
+        self.fallback.set(share=torch.tensor(share))
+        self.weight.fill_(self.vote / (2 * share))
         self.sharpness.fill_(_SHARPNESS_WITH_FALLBACK)
 
     def rest_among(self, classes: np.ndarray) -> int | None:
@@ -136,7 +138,7 @@ class Atlas(StoredNames):
         # calibration can be outvoted, and one that has gone out of date falls silent.
         anyone = self.fallback(*arguments)
         either = torch.stack([fitted, anyone + self.fallback.log_odds]).logsumexp(0)
-        return (either.log_softmax(-1) + anyone.log_softmax(-1)).div(2).log_softmax(-1)
+        return ((1 - self.fallback.share) * either + self.fallback.share * anyone).log_softmax(-1)
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *others: Any) -> None:
         self.fallback = self._new_fallback() if f"{prefix}fallback.centres" in state else None

@@ -106,10 +106,15 @@ class Expectation(nn.Module):
 
 
 class Fallback(Expectation):
-    """What holds for any donning, beside an expectation that is fitted to one. `log_odds` weighs the two."""
+    """What holds for any donning, beside an expectation that is fitted to one.
+
+    `log_odds` weighs the two for each window, and `share` is the part of the vote that is the fallback's in any case.
+    """
 
     log_odds: Tensor
+    share: Tensor
 
     def __init__(self, classes: int, size: int, poses: int) -> None:
         super().__init__(classes, size, poses)
         self.register_buffer("log_odds", torch.zeros(()))
+        self.register_buffer("share", torch.zeros(()))

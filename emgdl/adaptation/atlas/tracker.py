@@ -30,7 +30,7 @@ _HOLDS_OF_ASSUMED_DAYS, _HOLDS_IN_COVARIANCE, _HOLDS_PER_REFIT, _MOST_LEARNT_SHA
 _MOST_VOTES, _HOLDS_TO_OUTVOTE = 3.0, 200
 _POSE_HALF_LIFE, _POSE_RATE, _MOST_POSE_EVIDENCE, _EVIDENCE_TO_TURN = 25, 0.3, 4.0, 1.75
 _DEAD_SHARE, _VARIANCE_IF_DEAD = 0.01, 100.0
-_MOST_SLIP = 0.75
+_MOST_SLIP, _SHARE_OF_FALLBACK = 0.75, 0.5
 _NO_REST = -1
 
 
@@ -107,7 +107,7 @@ class Tracker(Adapter):
         days = torch.lerp(atlas.interaction_covariance + shared, self.day_covariance, _MOST_LEARNT_SHARE)
         atlas.expect(atlas.wearer.centres.clone(), within + days / 2)
         atlas.expect_usual_pose()
-        atlas.fall_back_on(self.means, within + days)
+        atlas.fall_back_on(self.means, within + days, _SHARE_OF_FALLBACK)
         # The network learns nothing during use, so the atlas comes to outvote it.
         trust = 1.0 if self.dead.any() else self.learnt / (self.learnt + _HOLDS_TO_OUTVOTE)
         atlas.weight.fill_(atlas.vote * (1 + (_MOST_VOTES - 1) * trust))
