@@ -2,9 +2,9 @@ PYTHON ?= python3
 JOBS ?= auto
 BIN := .venv/bin
 
-.PHONY: demo test lint lowest install benchmark myo-7
+.PHONY: docs demo test lint lowest install benchmark myo-7
 
-demo: install
+demo: .venv/.runs
 	$(BIN)/emgdl evaluate
 
 test: install
@@ -15,6 +15,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: install
+	$(BIN)/mkdocs build
 
 lowest: install
 	PATH="$(CURDIR)/$(BIN):$$PATH" .ci/lowest
@@ -28,7 +31,12 @@ myo-7: install
 
 install: .venv/.installed
 
+.venv/.runs: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --editable .
+	touch $@
+
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --editable '.[dev]'
-	touch $@
+	touch $@ .venv/.runs

@@ -67,5 +67,5 @@ if __name__ == "__main__":
                     f"{large / small:.2f} ({small:.0f} to {large:.0f} MB)",
                 ]
             )
-    header = ["196 to 1,960 recordings", "time, at most 12 times", "peak memory, at most 2 times"]
+    header = ["196 to 1,960 recordings", "growth of the time", "growth of the peak memory"]
     publish("docs/performance.md", "scaling", f"{table(header, rows)}\n\nMeasured on {hardware()}.")

@@ -98,10 +98,10 @@ def beside_libemg(libemg, signal, rate):
         [n for n in each if not each[n][1]],
     )
     return {
-        ("MAV, ZC, SSC, WL", "LibEMG", 10): f"{libemg.compare(signal, rate, HTD)[0]:.1f}",
-        ("LS, MFL, MSR, WAMP", "LibEMG", 30): f"{libemg.compare(signal, rate, LS4)[0]:.0f}",
-        (f"the other {len(OTHERS)} features: the least", "LibEMG", 1): f"{ratios[slowest]:.1f} ({slowest.upper()})",
-        (f"the other {len(OTHERS)} features: the median", "LibEMG", 5): f"{np.median(list(ratios.values())):.1f}",
+        ("MAV, ZC, SSC, WL", "LibEMG"): f"{libemg.compare(signal, rate, HTD)[0]:.1f}",
+        ("LS, MFL, MSR, WAMP", "LibEMG"): f"{libemg.compare(signal, rate, LS4)[0]:.0f}",
+        (f"the other {len(OTHERS)} features: the least", "LibEMG"): f"{ratios[slowest]:.1f} ({slowest.upper()})",
+        (f"the other {len(OTHERS)} features: the median", "LibEMG"): f"{np.median(list(ratios.values())):.1f}",
     }
 
 
@@ -114,14 +114,14 @@ def beside_scipy_and_pywavelets(signal, rate):
         for choice in ({"name": "cwt", "values": "coefficients"}, "stft", "dwt")
     )
     peers = {
-        ("CWT of 256 windows, 16 scales", "`pywt.cwt`", 50): (cwt, lambda: pywt.cwt(x, cwt.scales, "morl")),
-        ("STFT of 256 windows", "`scipy.signal.stft`", 1): (
+        ("CWT of 256 windows, 16 scales", "`pywt.cwt`"): (cwt, lambda: pywt.cwt(x, cwt.scales, "morl")),
+        ("STFT of 256 windows", "`scipy.signal.stft`"): (
             stft,
             lambda: np.abs(
                 scipy.signal.stft(x, rate, "hann", stft.frame, stft.frame - stft.hop, boundary=None, padded=False)[2]
             ),
         ),
-        ("DWT of 256 windows", "`pywt.wavedec`", 1): (
+        ("DWT of 256 windows", "`pywt.wavedec`"): (
             dwt,
             lambda: np.concatenate(pywt.wavedec(x, "sym4", level=3), -1),
         ),
@@ -166,9 +166,7 @@ def beside_a_bare_loop(name):
         lightning.Trainer(accelerator="cpu", max_epochs=epochs, enable_model_summary=False, **quiet).fit(module, data)
 
     times = np.array([(seconds(bare), seconds(ours)) for _ in range(3)]).min(0)
-    return {
-        ("an epoch of a two-layer CNN: `EMGDataModule`, Lightning", "a bare loop", 0.7): f"{times[0] / times[1]:.2f}"
-    }
+    return {("an epoch of a two-layer CNN: `EMGDataModule`, Lightning", "a bare loop"): f"{times[0] / times[1]:.2f}"}
 
 
 def timed(command, **environment):
@@ -234,7 +232,7 @@ def main():
                 | beside_a_bare_loop(name)
             )
         libemg.process.communicate()
-    header = ["work", "beside", "target", "`myo-dev`, 200 Hz", "`3dc`, 1 kHz"]
+    header = ["work", "beside", "`myo-dev`, 200 Hz", "`3dc`, 1 kHz"]
     rows = [[*row, *(column[row] for column in columns)] for row in columns[0]]
     publish("docs/performance.md", "speed", f"{table(header, rows)}\n\nMeasured on {hardware()}.")
 

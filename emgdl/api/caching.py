@@ -22,6 +22,10 @@ class CacheUsage:
 
 
 def cache(*, clear: bool = False) -> CacheUsage:
-    """What the cache holds. `clear` first removes all that no job is using; it is computed again when it is needed."""
+    """What the cache holds. `clear` first removes all that no job is using; it is computed again when it is needed.
+
+    Args:
+        clear: Whether to remove what no job is using.
+    """
     limit, freed = cache_limit(), evict(0) if clear else 0
     return CacheUsage(cache_home(), cache_entries(), limit, freed)

@@ -36,6 +36,13 @@ def compare(
 
     `calibration` narrows the levels, which are otherwise those that every run has. The `metric` is by default
     accuracy, and for a signal rmse.
+
+    Args:
+        runs: Finished runs, or their folders.
+        baseline: The run that each other is compared with; by default every pair is.
+        calibration: Levels of calibration, as in 'none,unlabelled'.
+        metric: The score to compare.
+        out: The folder to write.
     """
     folders = [_folder_of(run) for run in runs]
     if baseline is not None:

@@ -89,6 +89,12 @@ def evaluate(
 
     Returns:
         The finished `Run`, or with `detach` a `Status`.
+
+    Example:
+        >>> import emgdl
+        >>> run = emgdl.evaluate("simulated", "lda", folds=[0])
+        >>> 0.5 < run.scores["none"]["accuracy"] <= 1
+        True
     """
     overrides = method_overrides(locals())
     launch = Launch.of(jobs, slurm, detach, device)

@@ -70,6 +70,19 @@ def identify(
 
     Without a `test`, the last third of `train` is kept for it. The delays are how many samples back a model may look.
     `rate` (Hz) is for files that do not state theirs, and `resample` is a lower one to work at.
+
+    Args:
+        train: The recording to fit.
+        test: The recording to score.
+        input: The name of the driving column.
+        output: The name of the driven column.
+        models: The kinds of model to fit; all by default.
+        input_delays: How many samples of the input a model may look back.
+        output_delays: The same for the output.
+        rate: The sampling rate, in hertz.
+        resample: A lower rate to work at, in hertz.
+        seed: Decides everything that is random.
+        out: The folder to write.
     """
     names = _model_names(models)
     check_seed(seed)

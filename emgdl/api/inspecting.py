@@ -58,6 +58,13 @@ def inspect(
 
     With `data`, the audit of a data set, which adds `duplicates` and more. `write_yaml` saves its description, and
     `plot` then draws each class's activity on the array.
+
+    Args:
+        path: One recording.
+        data: A built-in data set's name, a folder, a YAML file, or a list of `Recording`.
+        plot: A picture to draw.
+        write_yaml: A YAML file to save the data set's description in.
+        options: The data's description, as the command line's flags give it: `pattern`, `rate`, `ring` and so on.
     """
     if path is None and data is not None:
         return _audit(data, write_yaml, plot, options)
@@ -112,7 +119,13 @@ def _audit(data: StrPath, write_yaml: StrPath | None, plot: StrPath | None, opti
 
 
 def recordings(data: Data, *, window_ms: float | None = None, **options: Unpack[DataOptions]) -> list[Recording]:
-    """A data set's usable recordings, with their classes as `target`. The arguments are those of `evaluate`."""
+    """A data set's usable recordings, with their classes as `target`. The arguments are those of `evaluate`.
+
+    Args:
+        data: A built-in data set's name, a folder, a YAML file, or a list of `Recording`.
+        window_ms: The length of a window, in milliseconds.
+        options: The data's description, as the command line's flags give it: `pattern`, `rate`, `ring` and so on.
+    """
     dataset = load_dataset(load_spec(data, options), window_ms)
     rate, names = dataset.source_rate, tuple(dataset.channel_names)
     return [
@@ -149,7 +162,24 @@ def feature_table(
     device: "Device" = "cpu",
     out: StrPath | None = None,
 ) -> pd.DataFrame:
-    """One row per window of a file: `start_s`, then the columns of `emgdl.features.extract`."""
+    """One row per window of a file: `start_s`, then the columns of `emgdl.features.extract`.
+
+    Args:
+        path: The recording.
+        names: Features, groups or representations, as in 'mav,wl' or ['htd', 'ar:6'].
+        rate: The sampling rate, in hertz.
+        channels: The EMG columns by name or number, where the automatic choice is wrong.
+        layout: How the samples are laid out, as for `read`.
+        skip_damaged: Whether garbled lines of text are left out, with a warning.
+        window_ms: The length of a window, in milliseconds.
+        step_ms: The time from one window to the next, in milliseconds.
+        demean: Whether each window's mean is removed first.
+        offline: Whether filters may use later samples.
+        preprocessing: Steps by name with their options, as in a recipe.
+        options: Each name's options, as in `{'ar': {'select': True}}`.
+        device: Where to compute, such as 'cpu', 'gpu' or 'cuda:1'.
+        out: A CSV file to write the table to.
+    """
     from emgdl.dsp import preprocess
     from emgdl.features import columns, extract
 

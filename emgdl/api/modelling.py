@@ -67,6 +67,31 @@ def train(
     """Trains a recipe on all of the data, and saves the model in the folder `out`. The arguments are `evaluate`'s.
 
     With `from_model`, training starts from that model's weights, and by default with its recipe.
+
+    Args:
+        data: A built-in data set's name, a folder, a YAML file, or a list of `Recording`.
+        recipe: A recipe's name or YAML file.
+        from_model: A saved model to start from.
+        network: Your own `nn.Module`, or what makes one.
+        module: Your own `LightningModule` class.
+        estimator: A scikit-learn estimator.
+        adapter: Your own `Adapter`.
+        callbacks: Lightning callbacks.
+        logger: A Lightning logger, 'csv' or 'tensorboard'.
+        trainer: Further arguments for Lightning's `Trainer`.
+        batch: 'tuple' for batches `(x, y)`, or 'dict'.
+        out: The new model's folder.
+        seed: Decides everything that is random.
+        device: Where to compute, such as 'cpu', 'gpu' or 'cuda:1'.
+        window_ms: The length of a window, in milliseconds.
+        step_ms: The time from one window to the next, in milliseconds.
+        overrides: Recipe values by dotted key, as in `{"model.hidden": 40}`.
+        options: The data's description, as the command line's flags give it: `pattern`, `rate`, `ring` and so on.
+
+    Example:
+        >>> import emgdl
+        >>> len(emgdl.train("simulated", "lda").classes)
+        6
     """
     overrides = method_overrides(locals())
     check_seed(seed)
@@ -111,6 +136,16 @@ def calibrate(
     `classes` says which classes the person uses; the result then chooses among those alone. If the data does not
     support a change, the model is kept as it was, with a warning. An `adapter` takes the place of the recipe's.
     `device` is as in `evaluate`, and `overrides` may name the hardware, as in {"training.precision": "bf16-mixed"}.
+
+    Args:
+        model: A model, its folder, a built-in name or a hub's address.
+        signals: Unlabelled files, `Recording`s, or arrays of channels x time.
+        data: One person's labelled recordings, in the place of `signals`.
+        adapter: Your own `Adapter`.
+        out: The new model's folder.
+        device: Where to compute, such as 'cpu', 'gpu' or 'cuda:1'.
+        overrides: Recipe values by dotted key, as in `{"model.hidden": 40}`.
+        options: The data's description, as the command line's flags give it: `pattern`, `rate`, `ring` and so on.
     """
     check_device(device)
     others, hardware = hardware_apart(overrides)
@@ -180,6 +215,26 @@ def predict(
     The table's `attrs["verdict"]` is the `Verdict` on the whole recording. `scale` multiplies the samples, to
     convert a unit that the file does not state. `device` is by default the model's own, which for a saved one is
     the CPU.
+
+    Args:
+        model: A model, its folder, a built-in name or a hub's address.
+        signal: A file, a `Recording`, or an array of channels x time.
+        rate: The sampling rate, in hertz.
+        classes: Chooses among these classes alone, or merges some: 'rest,grip=fist+pinch'.
+        channels: The EMG columns by name or number, where the automatic choice is wrong.
+        layout: How the samples are laid out, as for `read`.
+        skip_damaged: Whether garbled lines of text are left out, with a warning.
+        scale: A factor on every sample, to convert its unit.
+        uncertainty: Whether to add a Bayesian network's error bar.
+        device: Where to compute, such as 'cpu', 'gpu' or 'cuda:1'.
+        plot: A picture to draw.
+        out: A CSV file to write the table to.
+
+    Example:
+        >>> import numpy as np, emgdl
+        >>> signal = np.random.default_rng(0).normal(0, 2, (8, 400))
+        >>> list(emgdl.predict("myo-7", signal, rate=200))
+        ['start_s', 'predicted', 'confidence']
     """
     target, picture = check_output(out, signal), check_output(plot, signal)
     model = private_copy(model)
@@ -210,7 +265,13 @@ def predict(
 
 
 def verdict(model: Model, signal: Signal, **options: Any) -> Verdict:
-    """One class for the whole recording, with its confidence. The `options` are those of `predict`."""
+    """One class for the whole recording, with its confidence. The `options` are those of `predict`.
+
+    Args:
+        model: A model, its folder, a built-in name or a hub's address.
+        signal: A file, a `Recording`, or an array of channels x time.
+        options: Arguments of `predict`.
+    """
     table = predict(model, signal, **options)
     require(
         "verdict" in table.attrs,

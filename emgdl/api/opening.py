@@ -31,6 +31,18 @@ def load(name_or_path: StrPath, network: Network | None = None, *, module: Any =
     """Opens a saved model: a folder or its zip file, a built-in name such as 'myo-7', or 'hf://owner/name@revision'.
 
     A model with your own `network`, `module` or `adapter` needs that handed in: a saved model holds no code.
+
+    Args:
+        name_or_path: Where the model is.
+        network: Your own `nn.Module`, or what makes one.
+        module: Your own `LightningModule` class.
+        adapter: Your own `Adapter`.
+
+    Example:
+        >>> import emgdl
+        >>> model = emgdl.load("myo-7")
+        >>> model.rate, model.classes[0]
+        (200.0, 'neutral')
     """
     return load_model(folder_of(name_or_path), module if network is None else network, adapter)
 

@@ -45,6 +45,15 @@ def publish(
 
     By default it goes to your own account on the Hub, under its folder's name. The card's scores come from each `run`;
     `notes` are further sentences for it, and `license` is an identifier such as 'cc-by-4.0'.
+
+    Args:
+        model: A model, its folder, a built-in name or a hub's address.
+        to: The address to upload to.
+        run: Run folders whose scores go on the card.
+        license: A licence's identifier.
+        notes: Further sentences for the card.
+        private: Whether a new repository is private.
+        dry_run: Whether to show what would be sent, and send nothing.
     """
     address, released = Address.of(to or f"hf://{name_of(model)}"), private_copy(model)
     require(address.revision is None, f"Publishing makes a new revision. Leave out '@{address.revision}'.")
@@ -72,7 +81,12 @@ def _as_named(address: Address) -> str:
 
 
 def export(model: Model, out: StrPath | None = None) -> Path:
-    """Writes the ONNX file `out`, from windows to probabilities, and beside it a .json with what stays outside."""
+    """Writes the ONNX file `out`, from windows to probabilities, and beside it a .json with what stays outside.
+
+    Args:
+        model: A model, its folder, a built-in name or a hub's address.
+        out: The ONNX file to write.
+    """
     target = Path(f"{name_of(model)}.onnx" if out is None else out).expanduser()
     target = target / "model.onnx" if target.is_dir() or not target.suffix else target
     require(target.suffix == ".onnx", f"{target} does not end in .onnx. Give --out such a name, or a folder.")

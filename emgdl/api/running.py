@@ -75,7 +75,11 @@ class Status:
 
 
 def status(run: StrPath) -> Status:
-    """The state of each fold in the folder `run`. When all are done, it writes the report if that is still missing."""
+    """The state of each fold in the folder `run`. When all are done, it writes the report if that is still missing.
+
+    Args:
+        run: A run's folder.
+    """
     folder = Path(run).expanduser()
     config, folds = read_config(folder), _folds(folder)
     if any(fold["state"] != "done" for fold in folds):

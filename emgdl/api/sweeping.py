@@ -55,6 +55,35 @@ def sweep(
 
     The arguments are those of `evaluate`; `data`, `recipe`, `protocol` and `metric` are the file's unless given.
     `overrides` can also change the sweep, as in {"search.trials": 10, "space.window_ms": [100, 200]}.
+
+    Args:
+        sweep: A sweep's name or YAML file.
+        data: A built-in data set's name, a folder, a YAML file, or a list of `Recording`.
+        recipe: A recipe's name or YAML file.
+        protocol: A protocol's name, a scikit-learn splitter, or a function.
+        calibration: Levels of calibration, as in 'none,unlabelled'.
+        metric: The validation score to choose by.
+        network: Your own `nn.Module`, or what makes one.
+        module: Your own `LightningModule` class.
+        estimator: A scikit-learn estimator.
+        adapter: Your own `Adapter`.
+        callbacks: Lightning callbacks.
+        logger: A Lightning logger, 'csv' or 'tensorboard'.
+        trainer: Further arguments for Lightning's `Trainer`.
+        metrics: Your own metrics by name.
+        batch: 'tuple' for batches `(x, y)`, or 'dict'.
+        folds: The numbers of the folds to run.
+        seed: Decides everything that is random.
+        device: Where to compute, such as 'cpu', 'gpu' or 'cuda:1'.
+        jobs: How many pieces of work run at once on this machine.
+        slurm: A Slurm profile's name or file.
+        detach: With `slurm`, return without waiting.
+        wandb: A project of Weights & Biases.
+        out: The folder to write.
+        window_ms: The length of a window, in milliseconds.
+        step_ms: The time from one window to the next, in milliseconds.
+        overrides: Recipe values by dotted key, as in `{"model.hidden": 40}`.
+        options: The data's description, as the command line's flags give it: `pattern`, `rate`, `ring` and so on.
     """
     overrides = _with_methods(locals())
     launch = Launch.of(jobs, slurm, detach, device)

@@ -51,6 +51,31 @@ class EMGDataModule(lightning.LightningDataModule):
 
     `num_workers` processes share the cache's files, and last from one epoch to the next. Batches are pinned if the
     Trainer is on a CUDA device, unless `pin_memory` says otherwise.
+
+    Args:
+        data: A built-in data set's name, a folder, a YAML file, or a list of `Recording`.
+        representation: What x is, as above.
+        protocol: A protocol's name, a scikit-learn splitter, or a function.
+        fold: The fold's number, from 0.
+        batch_size: Windows in a batch.
+        window_ms: The length of a window, in milliseconds.
+        step_ms: The time from one window to the next, in milliseconds.
+        preprocessing: Steps by name with their options, as in a recipe.
+        offline: Whether filters may use later samples.
+        onset: Cuts windows at the onsets alone, as in a recipe.
+        scale: Whether x is standardised; a number also multiplies the samples.
+        reduction: A reduction such as `{'name': 'pca'}`.
+        seed: Decides everything that is random.
+        num_workers: Processes that load batches.
+        pin_memory: Whether batches are pinned.
+        batch: 'tuple' for batches `(x, y)`, or 'dict'.
+        options: The data's description, as the command line's flags give it: `pattern`, `rate`, `ring` and so on.
+
+    Example:
+        >>> from emgdl.data import EMGDataModule
+        >>> x, y = next(iter(EMGDataModule("simulated", "mav,wl", batch_size=32).train_dataloader()))
+        >>> tuple(x.shape), tuple(y.shape)
+        ((32, 16), (32,))
     """
 
     sampler: RandomBatches | None

@@ -72,7 +72,13 @@ class OnsetWindows(Detector):
 
 
 def detect_bursts(signal: np.ndarray, rate: float, **options: Any) -> np.ndarray:
-    """Bursts x 2: each one's onset and offset, in seconds. The options are those of a recipe's `onset`."""
+    """Bursts x 2: each one's onset and offset, in seconds. The options are those of a recipe's `onset`.
+
+    Args:
+        signal: Channels x time.
+        rate: The sampling rate, in hertz.
+        options: `method`, `k`, `smooth_ms`, `hold_ms`, `rest_ms` and `rest`.
+    """
     check_rate(rate)
     detector, x = Detector(**resolve_options(Detector, options, "")), as_channels(signal)
     require(

@@ -82,7 +82,20 @@ class Preprocessing:
 def preprocess(
     signal: np.ndarray, rate: float, steps: Mapping[str, Any], offline: bool = False
 ) -> tuple[np.ndarray, float]:
-    """Applies `steps`, such as {"filter": {"low_hz": 20, "high_hz": 450}}, and returns the signal and its new rate."""
+    """Applies `steps`, such as {"filter": {"low_hz": 20, "high_hz": 450}}, and returns the signal and its new rate.
+
+    Args:
+        signal: Channels x time.
+        rate: The sampling rate, in hertz.
+        steps: Steps by name, each with its options.
+        offline: Whether filters may use later samples.
+
+    Example:
+        >>> import numpy as np, emgdl
+        >>> signal, rate = emgdl.dsp.preprocess(np.ones((2, 2000)), 2000, {"resample": {"rate": 1000}})
+        >>> signal.shape, rate
+        ((2, 1000), 1000.0)
+    """
     chain = Preprocessing(STEPS.resolve_all(steps, "preprocessing"), rate, offline)
     return chain(as_channels(signal)), chain.rate
 

@@ -44,6 +44,9 @@ class Representation(nn.Module):
 
     A representation holds no fitted state, so its values can be computed once for all folds. Since the channels keep
     an axis of their own, the electrodes can be moved after the fact.
+
+    Args:
+        window: The windows that it takes: their rate, length and electrodes.
     """
 
     axes: tuple[str, ...] = ("feature",)

@@ -43,6 +43,21 @@ def extract(
 
     `names` are features, groups, or representations such as "stft" and "dwt:db8"; `options` maps a name to its
     options. A window that holds NaN gives NaN for that channel. `device` computes them.
+
+    Args:
+        signal: Channels x time.
+        rate: The sampling rate, in hertz.
+        names: Features, groups or representations, as in 'mav,wl' or ['htd', 'ar:6'].
+        window_ms: The length of a window, in milliseconds.
+        step_ms: The time from one window to the next, in milliseconds.
+        options: Each name's options, as in `{'ar': {'select': True}}`.
+        demean: Whether each window's mean is removed first.
+        device: Where to compute, such as 'cpu', 'gpu' or 'cuda:1'.
+
+    Example:
+        >>> import numpy as np, emgdl
+        >>> emgdl.features.extract(np.ones((2, 1000)), 1000, "mav,wl", window_ms=500, step_ms=500).tolist()
+        [[1.0, 1.0, 0.0, 0.0], [1.0, 1.0, 0.0, 0.0]]
     """
     x = as_channels(signal.detach().cpu() if isinstance(signal, torch.Tensor) else signal)
     window = WindowSpec.from_ms(rate, len(x), window_ms, step_ms)
@@ -67,7 +82,15 @@ def extract(
 def columns(
     channels: int | Sequence[str], rate: float, names: Names, window_ms: float = 250.0, *, options: Options = None
 ) -> list[str]:
-    """The names of `extract`'s columns, such as 'mav_ch1', for so many channels or for channels with these names."""
+    """The names of `extract`'s columns, such as 'mav_ch1', for so many channels or for channels with these names.
+
+    Args:
+        channels: The number of channels, or their names.
+        rate: The sampling rate, in hertz.
+        names: Features, groups or representations, as in 'mav,wl' or ['htd', 'ar:6'].
+        window_ms: The length of a window, in milliseconds.
+        options: Each name's options, as in `{'ar': {'select': True}}`.
+    """
     labels = numbered_channels(channels) if isinstance(channels, int) else list(channels)
     module, _ = _module(
         _features_part(names, options, False), WindowSpec.from_ms(rate, len(labels), window_ms, window_ms)
@@ -81,6 +104,13 @@ def representation(
     """The module that maps windows (batch x channels x time) to a representation (batch x channels x ...).
 
     `ring` says that the channels circle the limb, which an augmentation such as `Rotation` needs to know.
+
+    Args:
+        choice: A representation's name, names of features, or a mapping as in a recipe.
+        rate: The sampling rate, in hertz.
+        channels: The number of channels.
+        window_ms: The length of a window, in milliseconds.
+        ring: Whether the channels circle the limb, in order.
     """
     part = part_of(choice)
     _refuse_unfitted(bool(unfitted(part)))
@@ -96,7 +126,18 @@ def part_of(choice: Choice) -> ComponentConfig:
 
 
 class FeatureStream:
-    """`extract` for a signal that arrives in chunks, after causal `preprocessing`. Any chunks give the same rows."""
+    """`extract` for a signal that arrives in chunks, after causal `preprocessing`. Any chunks give the same rows.
+
+    Args:
+        channels: The number of channels.
+        rate: The sampling rate, in hertz.
+        names: Features, groups or representations, as in 'mav,wl' or ['htd', 'ar:6'].
+        window_ms: The length of a window, in milliseconds.
+        step_ms: The time from one window to the next, in milliseconds.
+        options: Each name's options, as in `{'ar': {'select': True}}`.
+        demean: Whether each window's mean is removed first.
+        preprocessing: Steps by name with their options, as in a recipe.
+    """
 
     def __init__(
         self,

@@ -53,6 +53,24 @@ def read(
     The `target` has a label per sample, if there is a `label_column` or the source has annotations.
     `target_column` names one or more signals to predict, which become the `target_signal`.
     `subject`, `session` and `label`, the class of the whole recording, are handed on as they are.
+
+    Args:
+        path: A file, a frame or a `Raw`.
+        rate: The sampling rate, in hertz.
+        label_column: The column that holds a label for each sample.
+        channels: The EMG columns by name or number, where the automatic choice is wrong.
+        layout: How the samples are laid out, as above.
+        target_column: The columns of signals to predict.
+        skip_damaged: Whether garbled lines of text are left out, with a warning.
+        subject: The person's name.
+        session: The session's name.
+        label: The class of the whole recording.
+
+    Example:
+        >>> import numpy as np, pandas as pd, emgdl
+        >>> frame = pd.DataFrame(np.random.default_rng(0).normal(size=(500, 2)), columns=["biceps", "triceps"])
+        >>> emgdl.read(frame, rate=1000).signal.shape
+        (2, 500)
     """
     reader = reader_settings({}, label_column, channels, layout, target_column, skip_damaged)
     if isinstance(path, str | os.PathLike):

@@ -62,6 +62,14 @@ class EMGModel(StoredNames):
     """Preprocessed windows (batch x channels x time) -> probabilities (batch x `classes`). `predict` takes a signal.
 
     A model with `targets` gives their values instead, in their own units, at each window's last sample.
+
+    Args:
+        recipe: The resolved recipe.
+        rate: The sampling rate, in hertz.
+        window: The windows that it takes: their rate, length and electrodes.
+        classes: The names of its classes.
+        origin: Where it comes from.
+        network: Your own `nn.Module`, or what makes one.
     """
 
     stored_names: ClassVar = {"adapters.atlas.": "atlas.", "task.target_": "target_"}

@@ -74,7 +74,11 @@ class SystemModel:
 
 
 def load_system(path: StrPath) -> SystemModel:
-    """A model that `SystemModel.save` wrote; or, given the folder of an identification, its best one."""
+    """A model that `SystemModel.save` wrote; or, given the folder of an identification, its best one.
+
+    Args:
+        path: The folder.
+    """
     folder = Path(path).expanduser()
     try:
         if (folder / "results.json").is_file() and (folder / "models").is_dir():

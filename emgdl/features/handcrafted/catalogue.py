@@ -76,6 +76,10 @@ def register(name: str, function: Callable[[Tensor], Any]) -> None:
     """Makes `function` a feature. It maps a tensor ... x time to ..., or to ... x values; an array will do too.
 
     Register it again wherever a model that uses it is loaded: a saved model holds no code.
+
+    Args:
+        name: The feature's name.
+        function: What computes it.
     """
     require(
         re.fullmatch(r"[a-z]\w*", name) is not None and name.islower(),

@@ -28,6 +28,16 @@ class SpectralCovariance(Representation):
 
     Bands are even in the root of frequency, from `low_hz` to `high_hz` or the Nyquist frequency. With many channels,
     each pair's own logarithm stands in for that of the whole matrix.
+
+    Args:
+        window: The windows that it takes: their rate, length and electrodes.
+        bands: The number of covariance bands.
+        spectrum_bands: The number of narrower bands.
+        low_hz: The lowest frequency, in hertz.
+        high_hz: The highest frequency, in hertz.
+        shrinkage: How far each covariance is pulled toward its diagonal.
+        neighbours: How many neighbours of each channel count.
+        waveform: Whether the waveform's shape is described.
     """
 
     logarithmic = True

@@ -23,6 +23,15 @@ class CWT(TimeFrequency):
 
     Magnitudes are averaged into `frames` bins; with none, each sample keeps its own. 'coefficients' are those
     of `pywt.cwt`, with their signs, for each sample.
+
+    Args:
+        window: The windows that it takes: their rate, length and electrodes.
+        wavelet: A wavelet's name in PyWavelets.
+        scales: The number of frequencies.
+        low_hz: The lowest frequency, in hertz.
+        high_hz: The highest frequency, in hertz.
+        frames: The number of time bins.
+        values: 'magnitude', 'power', 'log' or 'coefficients'.
     """
 
     kernel: Tensor

@@ -19,7 +19,14 @@ _LONGEST_MATRIX = 1024
 
 
 class DWT(Representation):
-    """Batch x channels x coefficients, in the order of `pywt.wavedec`: the approximation, then coarse to fine."""
+    """Batch x channels x coefficients, in the order of `pywt.wavedec`: the approximation, then coarse to fine.
+
+    Args:
+        window: The windows that it takes: their rate, length and electrodes.
+        wavelet: A wavelet's name in PyWavelets.
+        levels: The depth of the decomposition.
+        edges: How the window is extended at its ends, as PyWavelets names that.
+    """
 
     follows_gain = True
 
@@ -35,7 +42,14 @@ class DWT(Representation):
 
 
 class WaveletPackets(Representation):
-    """Batch x channels x bands x coefficients: the 2**`levels` packets, from low to high frequency."""
+    """Batch x channels x bands x coefficients: the 2**`levels` packets, from low to high frequency.
+
+    Args:
+        window: The windows that it takes: their rate, length and electrodes.
+        wavelet: A wavelet's name in PyWavelets.
+        levels: The depth of the decomposition.
+        edges: How the window is extended at its ends, as PyWavelets names that.
+    """
 
     axes = ("frequency", "time")
     follows_gain = needs_double = True

@@ -20,6 +20,12 @@ class History(Representation):
 
     The slowest is the channel's level. The others are each given as the step to the next slower one, and the envelope's
     unrest over `unrest_ms` as its standard deviation: neither depends on the gain, which differs from person to person.
+
+    Args:
+        window: The windows that it takes: their rate, length and electrodes.
+        frame_ms: The length of a frame, in milliseconds.
+        times_ms: The envelopes' time constants, in milliseconds.
+        unrest_ms: The times over which the envelope's spread is taken.
     """
 
     follows_gain = True

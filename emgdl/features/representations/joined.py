@@ -29,6 +29,12 @@ class Features(Representation):
 
     'name:value' sets a name's first option, as in 'ar:9' or 'dwt:db8'; `options` maps a name to any of its options.
     With `demean`, each window's mean is removed first.
+
+    Args:
+        window: The windows that it takes: their rate, length and electrodes.
+        names: Features, groups or representations, as in 'mav,wl' or ['htd', 'ar:6'].
+        options: Each name's options, as in `{'ar': {'select': True}}`.
+        demean: Whether each window's mean is removed first.
     """
 
     needs_double = True

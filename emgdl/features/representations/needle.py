@@ -29,6 +29,9 @@ class Needle(Representation):
     """Batch x channels x features, all of them logarithms. `docs/diagnosis.md` defines them.
 
     Every threshold is relative to the window's peak, so a change of gain shifts the amplitudes and leaves the rest.
+
+    Args:
+        window: The windows that it takes: their rate, length and electrodes.
     """
 
     follows_gain = True

@@ -18,6 +18,15 @@ class STFT(TimeFrequency):
 
     Magnitudes are those of `scipy.signal.stft` without padding: a sine of amplitude 2 gives 1. With `bands` or
     `frames`, power is averaged into at most so many; bands are even in the root of frequency, up to 1 kHz.
+
+    Args:
+        window: The windows that it takes: their rate, length and electrodes.
+        frame_ms: The length of a frame, in milliseconds.
+        hop_ms: The time between frames, in milliseconds.
+        taper: The frame's taper.
+        values: 'magnitude', 'power' or 'log'.
+        bands: The most frequency bands.
+        frames: The most time bins.
     """
 
     taper: Tensor

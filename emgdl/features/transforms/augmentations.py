@@ -30,6 +30,10 @@ class Augmentation(nn.Module):
 
     One that is `on_signal` changes the windows, so the representation is computed for every batch. The others change
     the representation, which can then be computed once.
+
+    Args:
+        representation: The representation that it changes, or whose windows it changes.
+        donnings: How many placements of the array the training data has.
     """
 
     on_signal = True
@@ -42,6 +46,11 @@ class Rotation(Augmentation):
     """Turns a ring, or slips a grid, by a normal number of rows. With no `sigma`, the more donnings, the less.
 
     A grid slips along the limb as well, by half a column or less.
+
+    Args:
+        representation: The representation that it changes, or whose windows it changes.
+        donnings: How many placements of the array the training data has.
+        sigma: The spread of the turn, in rows of electrodes.
     """
 
     on_signal = False
@@ -63,7 +72,14 @@ class Rotation(Augmentation):
 
 
 class Gain(Augmentation):
-    """Log-normal gains: the spreads are of the log amplitude, per channel and for all channels at once."""
+    """Log-normal gains: the spreads are of the log amplitude, per channel and for all channels at once.
+
+    Args:
+        representation: The representation that it changes, or whose windows it changes.
+        donnings: How many placements of the array the training data has.
+        channel: The spread of each channel's log gain.
+        overall: The spread of the log gain that they share.
+    """
 
     def __init__(
         self,
@@ -84,7 +100,13 @@ class Gain(Augmentation):
 
 
 class Swing(Augmentation):
-    """Widens or narrows each channel's range between rest and effort, by a log-normal factor of spread `sigma`."""
+    """Widens or narrows each channel's range between rest and effort, by a log-normal factor of spread `sigma`.
+
+    Args:
+        representation: The representation that it changes, or whose windows it changes.
+        donnings: How many placements of the array the training data has.
+        sigma: The spread of the factor's logarithm.
+    """
 
     on_signal = False
 
@@ -99,7 +121,13 @@ class Swing(Augmentation):
 
 
 class ChannelDropout(Augmentation):
-    """Silences each channel with some `probability`, but never all of a window's."""
+    """Silences each channel with some `probability`, but never all of a window's.
+
+    Args:
+        representation: The representation that it changes, or whose windows it changes.
+        donnings: How many placements of the array the training data has.
+        probability: Of each channel's being silenced.
+    """
 
     def __init__(
         self, representation: Representation, donnings: float = 1.0, *, probability: UnitInterval = 0.1
@@ -113,7 +141,13 @@ class ChannelDropout(Augmentation):
 
 
 class Noise(Augmentation):
-    """White noise, `snr_db` below the power of each window's channel."""
+    """White noise, `snr_db` below the power of each window's channel.
+
+    Args:
+        representation: The representation that it changes, or whose windows it changes.
+        donnings: How many placements of the array the training data has.
+        snr_db: The signal-to-noise ratio, in decibels.
+    """
 
     def __init__(self, representation: Representation, donnings: float = 1.0, *, snr_db: float = 20.0) -> None:
         super().__init__()
@@ -124,7 +158,13 @@ class Noise(Augmentation):
 
 
 class TimeWarp(Augmentation):
-    """Plays one half of a window up to `strength` faster and the other as much slower; its ends stay in place."""
+    """Plays one half of a window up to `strength` faster and the other as much slower; its ends stay in place.
+
+    Args:
+        representation: The representation that it changes, or whose windows it changes.
+        donnings: How many placements of the array the training data has.
+        strength: The greatest change of speed, from 0 to 1.
+    """
 
     def __init__(self, representation: Representation, donnings: float = 1.0, *, strength: UnitInterval = 0.1) -> None:
         super().__init__()
@@ -160,10 +200,20 @@ class _Mask(Augmentation):
 
 
 class TimeMask(_Mask):
+    """Zeroes one span of up to `share` of the time, as in SpecAugment (Park et al. 2019).
+
+    It is made from the `representation` and the number of `donnings`, as every augmentation is.
+    """
+
     axis = "time"
 
 
 class FrequencyMask(_Mask):
+    """Zeroes one band of up to `share` of the frequencies, as in SpecAugment (Park et al. 2019).
+
+    It is made from the `representation` and the number of `donnings`, as every augmentation is.
+    """
+
     axis = "frequency"
 
     def forward(self, x: Tensor) -> Tensor:

@@ -53,7 +53,16 @@ class Trees(SizedByFit):
 
 
 class Forest(nn.Module):
-    """`trees` trees, each leaf with at least `leaf` windows."""
+    """`trees` trees, each leaf with at least `leaf` windows.
+
+    After Breiman 2001, Machine Learning 45.
+
+    Args:
+        input_shape: The shape of one input, channels first.
+        classes: The number of outputs: classes, or targets.
+        trees: The number of trees.
+        leaf: The fewest windows in a leaf.
+    """
 
     def __init__(
         self, input_shape: tuple[int, ...], classes: int, *, trees: PositiveInt = 100, leaf: PositiveInt = 3

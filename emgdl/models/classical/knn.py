@@ -10,7 +10,15 @@ from emgdl.models.fitted import Batches, SizedByFit, gathered, squared_distances
 
 
 class KNN(SizedByFit):
-    """A class's probability is its share of the nearest `neighbours`."""
+    """A class's probability is its share of the nearest `neighbours`.
+
+    After Cover and Hart 1967.
+
+    Args:
+        input_shape: The shape of one input, channels first.
+        classes: The number of outputs: classes, or targets.
+        neighbours: How many neighbours vote.
+    """
 
     inputs: Tensor
     labels: Tensor

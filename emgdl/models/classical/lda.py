@@ -16,6 +16,15 @@ class LDA(nn.Module):
 
     On a grid it is at least `grid_shrinkage`: neighbours there are nearly alike, and what little tells them apart in
     training does not last to the next donning.
+
+    On Hudgins' features it is the field's baseline (Englehart and Hudgins 2003).
+
+    Args:
+        input_shape: The shape of one input, channels first.
+        classes: The number of outputs: classes, or targets.
+        electrodes: The geometry of the channels; by default they have none.
+        shrinkage: From 0 to 1.
+        grid_shrinkage: The least shrinkage on a grid.
     """
 
     def __init__(

@@ -15,6 +15,11 @@ class Logistic(nn.Module):
     """Minimises the mean cross-entropy plus `penalty` times half the squared weights.
 
     Every class weighs the same, because its share of the training data seldom says how common it is.
+
+    Args:
+        input_shape: The shape of one input, channels first.
+        classes: The number of outputs: classes, or targets.
+        penalty: The weight of the squared weights.
     """
 
     def __init__(self, input_shape: tuple[int, ...], classes: int, *, penalty: PositiveFloat = 0.01) -> None:

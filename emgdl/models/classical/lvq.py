@@ -18,6 +18,17 @@ class LVQ(nn.Module):
     """The class of the nearest prototype. Each class has `prototypes` of them, which begin as its k-means.
 
     Both rates fall to zero. LVQ2.1 runs briefly, at a fifth of the rate: left to go on, it drives prototypes apart.
+
+    After Kohonen 1990.
+
+    Args:
+        input_shape: The shape of one input, channels first.
+        classes: The number of outputs: classes, or targets.
+        prototypes: Prototypes for each class.
+        learning_rate: The size of its steps.
+        lvq1_epochs: Passes of LVQ1.
+        lvq21_epochs: Passes of LVQ2.1.
+        window: The relative width of LVQ2.1's window.
     """
 
     only_fits_itself = True

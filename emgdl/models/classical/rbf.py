@@ -17,6 +17,16 @@ class RBF(Coded, SizedByFit):
     """Gaussian units on training windows, added until the mean squared error is `goal` or there are `max_units`.
 
     A unit gives one half at the distance `spread`, by default the median distance between training windows.
+
+    After Chen, Cowan and Grant 1991.
+
+    Args:
+        input_shape: The shape of one input, channels first.
+        classes: The number of outputs: classes, or targets.
+        spread: The distance at which a unit gives one half.
+        goal: The mean squared error at which it stops growing.
+        max_units: The most units.
+        outputs: How the outputs code the classes: 'classes', 'index' or 'sigmoid'.
     """
 
     only_fits_itself = True

@@ -16,6 +16,14 @@ class SVM(SizedByFit):
     """One machine for each pair of classes. They vote, and their margins break ties.
 
     `penalty` is C. The kernel is exp(-gamma d^2), by default with gamma = 1 / (inputs x their variance).
+
+    After Cortes and Vapnik 1995.
+
+    Args:
+        input_shape: The shape of one input, channels first.
+        classes: The number of outputs: classes, or targets.
+        penalty: C.
+        gamma: The kernel's coefficient.
     """
 
     vectors: Tensor

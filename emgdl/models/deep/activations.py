@@ -15,6 +15,10 @@ class WaveletActivation(nn.Module):
     """psi((x - translation) / dilation), with one translation and dilation for each of the `units` on axis 1.
 
     Morlet's psi(t) is cos(1.75 t) exp(-t^2 / 2); the Mexican hat's is (1 - t^2) exp(-t^2 / 2).
+
+    Args:
+        units: The size of axis 1.
+        wavelet: 'morlet' or 'mexican-hat'.
     """
 
     def __init__(self, units: int, wavelet: Literal["morlet", "mexican-hat"] = "morlet") -> None:

@@ -14,6 +14,19 @@ class CNN(nn.Module):
     """Convolutions with `widths` maps, the mean over time, and a dense layer of `hidden` units.
 
     `filters` and `frames` size the filter bank, which only a raw input has.
+
+    The kind is that of Côté-Allard et al. 2019, arXiv:1801.07756.
+
+    Args:
+        input_shape: The shape of one input, channels first.
+        classes: The number of outputs: classes, or targets.
+        electrodes: The geometry of the channels; by default they have none.
+        widths: The maps of one convolution, or of each.
+        hidden: The number of hidden units.
+        dropout: The share of values that training drops.
+        activation: A name such as 'relu', 'gelu', 'tanh' or 'morlet'.
+        filters: The number of learned filters for a raw input.
+        frames: The number of frames into which a raw input is pooled.
     """
 
     def __init__(

@@ -11,7 +11,18 @@ from emgdl.models.deep.activations import Activation, activation_layer
 
 
 class MLP(Coded):
-    """`hidden` gives the units of one layer, or of each. Any `outputs` but 'logits' suit training by squared error."""
+    """`hidden` gives the units of one layer, or of each. Any `outputs` but 'logits' suit training by squared error.
+
+    Args:
+        input_shape: The shape of one input, channels first.
+        classes: The number of outputs: classes, or targets.
+        hidden: The units of one layer, or of each.
+        dropout: The share of values that training drops.
+        input_dropout: The share of inputs that training drops.
+        batch_norm: Whether each layer is normalised.
+        activation: A name such as 'relu', 'gelu', 'tanh' or 'morlet'.
+        outputs: 'logits', 'classes', 'index' or 'sigmoid'.
+    """
 
     def __init__(
         self,

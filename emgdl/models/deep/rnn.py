@@ -13,6 +13,19 @@ class LSTM(nn.Module):
     """`widths` gives the maps of any convolutions around the electrodes that come first. States are averaged.
 
     `filters` and `frames` size the filter bank, which only a raw input has.
+
+    After Hochreiter and Schmidhuber 1997.
+
+    Args:
+        input_shape: The shape of one input, channels first.
+        classes: The number of outputs: classes, or targets.
+        electrodes: The geometry of the channels; by default they have none.
+        hidden: The number of hidden units.
+        layers: The number of layers.
+        widths: The maps of any convolutions that come first.
+        dropout: The share of values that training drops.
+        filters: The number of learned filters for a raw input.
+        frames: The number of frames into which a raw input is pooled.
     """
 
     cell: type[nn.LSTM | nn.GRU] = nn.LSTM
@@ -48,4 +61,6 @@ class LSTM(nn.Module):
 
 
 class GRU(LSTM):
+    """The same as `LSTM`, and with its arguments, but of gated recurrent units (Cho et al. 2014)."""
+
     cell = nn.GRU

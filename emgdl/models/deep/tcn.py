@@ -9,7 +9,21 @@ from emgdl.models.deep.layers import ElectrodeConvolution, Stem
 
 
 class TCN(nn.Module):
-    """One convolution of `maps` around the electrodes, then as many blocks as the last frame needs to see them all."""
+    """One convolution of `maps` around the electrodes, then as many blocks as the last frame needs to see them all.
+
+    After Bai, Kolter and Koltun 2018, arXiv:1803.01271.
+
+    Args:
+        input_shape: The shape of one input, channels first.
+        classes: The number of outputs: classes, or targets.
+        electrodes: The geometry of the channels; by default they have none.
+        maps: The maps of the first convolution.
+        hidden: The number of hidden units.
+        dropout: The share of values that training drops.
+        activation: A name such as 'relu', 'gelu', 'tanh' or 'morlet'.
+        filters: The number of learned filters for a raw input.
+        frames: The number of frames into which a raw input is pooled.
+    """
 
     def __init__(
         self,

@@ -10,7 +10,21 @@ from emgdl.models.deep.layers import Stem, as_sequence
 
 
 class Transformer(nn.Module):
-    """Each frame is a token of `hidden` values, with a learned position. The tokens' mean is classified."""
+    """Each frame is a token of `hidden` values, with a learned position. The tokens' mean is classified.
+
+    After Vaswani et al. 2017, arXiv:1706.03762.
+
+    Args:
+        input_shape: The shape of one input, channels first.
+        classes: The number of outputs: classes, or targets.
+        electrodes: The geometry of the channels; by default they have none.
+        hidden: The number of hidden units.
+        layers: The number of layers.
+        heads: The number of attention heads.
+        dropout: The share of values that training drops.
+        filters: The number of learned filters for a raw input.
+        frames: The number of frames into which a raw input is pooled.
+    """
 
     def __init__(
         self,

@@ -17,7 +17,19 @@ _SQUASH, _ACCEPT, _REJECT = 1.25, 0.5, 0.15
 
 
 class ANFIS(Coded):
-    """One rule of Gaussian sets for each cluster of inputs and targets. `radius` is a share of each one's range."""
+    """One rule of Gaussian sets for each cluster of inputs and targets. `radius` is a share of each one's range.
+
+    After Jang 1993, with the clustering of Chiu 1994.
+
+    Args:
+        input_shape: The shape of one input, channels first.
+        classes: The number of outputs: classes, or targets.
+        radius: A cluster's radius, as a share of each range.
+        max_rules: The most rules.
+        epochs: How many times it goes over the training windows.
+        learning_rate: The size of its steps.
+        outputs: How the outputs code the classes: 'classes', 'index' or 'sigmoid'.
+    """
 
     only_fits_itself = True
 

@@ -15,6 +15,17 @@ class FTMC(Coded):
     """A class's bell on an input spans the values left when 1 - `beta` of them are dropped from each end.
 
     `slope` is the bells' b at the start. Training keeps the bells in their order, and the inputs covered.
+
+    After Zeghib 2007.
+
+    Args:
+        input_shape: The shape of one input, channels first.
+        classes: The number of outputs: classes, or targets.
+        beta: The share of values that is kept at each end.
+        slope: The bells' first steepness.
+        epochs: How many times it goes over the training windows.
+        learning_rate: The size of its steps.
+        outputs: How the outputs code the classes: 'classes', 'index' or 'sigmoid'.
     """
 
     only_fits_itself = True
