@@ -93,7 +93,8 @@ def evaluate(
     Example:
         >>> import emgdl
         >>> run = emgdl.evaluate("simulated", "lda", folds=[0])
-        >>> 0.5 < run.scores["none"]["accuracy"] <= 1
+        >>> scores = run.scores["none"]
+        >>> 0.5 < scores["accuracy"] <= 1
         True
     """
     overrides = method_overrides(locals())

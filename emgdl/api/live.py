@@ -46,6 +46,24 @@ def stream(
 
     A file is replayed at `speed` times real time. `votes`, `reject`, `onset` and `adapt` are those of `Stream`, and
     `device` is that of `predict`. What it has learnt is saved in the folder `out` when the signal ends.
+
+    Args:
+        model: A model, its folder, a built-in name or a hub's address.
+        source: '-' for standard input, a serial port, a file, or another source of `docs/deploying.md`.
+        rate: The sampling rate, in hertz.
+        classes: Chooses among these classes alone, or merges some: 'rest,grip=fist+pinch'.
+        channels: The EMG columns by name or number, where the automatic choice is wrong.
+        layout: How the samples are laid out, as for `read`.
+        skip_damaged: Whether garbled lines of text are left out, with a warning.
+        scale: A factor on every sample, to convert its unit.
+        votes: How many windows vote on a decision.
+        reject: The least confidence, from 0 to 1, at which a class is named.
+        onset: True or the options of `detect_bursts`, to decide during bursts only.
+        baud: A serial port's speed, in bits a second.
+        speed: How many times faster than real time a file is replayed.
+        device: Where to compute, such as 'cpu', 'gpu' or 'cuda:1'.
+        adapt: Whether the model keeps itself calibrated, with no labels.
+        out: With `adapt`, the folder for what it has learnt.
     """
     model = private_copy(model)
     if device is not None:
@@ -105,6 +123,21 @@ def record(
     """Cues each of the `classes` on standard error, and returns the recordings that it wrote below the folder `out`.
 
     The `routine` has `repetitions`, `countdown_s`, `hold_s`, `rest_s` and `seed`. The sources are those of `stream`.
+
+    Args:
+        source: '-' for standard input, a serial port, a file, or another source of `docs/deploying.md`.
+        classes: The gestures to cue.
+        out: The folder to write.
+        rate: The sampling rate, in hertz.
+        channels: The EMG columns by name or number, where the automatic choice is wrong.
+        layout: How the samples are laid out, as for `read`.
+        skip_damaged: Whether garbled lines of text are left out, with a warning.
+        ring: Whether the channels circle the limb, in order.
+        subject: The person's name.
+        session: The session's name.
+        baud: A serial port's speed, in bits a second.
+        speed: How many times faster than real time a file is replayed.
+        routine: The timing, in seconds, and the number of repetitions.
     """
     names, plan = split_names(classes), Routine(**resolve_options(Routine, routine, ""))
     require(0 < len(names) == len({name.casefold() for name in names}), "--classes must name each gesture once.")

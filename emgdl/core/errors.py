@@ -33,7 +33,9 @@ def warn(message: str) -> None:
 def unknown(kind: str, name: object, known: Iterable[str]) -> EmgdlError:
     """The error for a name that is not among `known`, with the nearest match."""
     choices = list(known)
-    nearest = difflib.get_close_matches(str(name), choices, n=1)
+    # Two swapped letters are the likeliest slip, and difflib counts them as far off.
+    swapped = [choice for choice in choices if sorted(choice) == sorted(str(name))]
+    nearest = difflib.get_close_matches(str(name), swapped or choices, n=1)
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
     listing = f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."
     return EmgdlError(f"Unknown {kind} '{name}'.{hint} {listing}")

@@ -37,6 +37,16 @@ class Stream:
 
     With `adapt`, a copy of the model keeps itself calibrated to the signal, with no labels. `model` is that copy as it
     now decides, and `save` keeps it for the next day.
+
+    Args:
+        model: The model that decides.
+        rate: The sampling rate, in hertz.
+        votes: How many windows vote on a decision.
+        reject: The least confidence, from 0 to 1, at which a class is named.
+        onset: True or the options of `detect_bursts`, to decide during bursts only.
+        start_s: The time of the first sample, in seconds.
+        scale: A factor on every sample, to convert its unit.
+        adapt: Whether the model keeps itself calibrated, with no labels.
     """
 
     def __init__(

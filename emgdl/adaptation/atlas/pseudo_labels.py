@@ -13,6 +13,8 @@ from emgdl.core.electrodes import Pose
 # Denser windows would have only their own repetition for neighbours, and a gesture would fall apart.
 _WINDOWS_PER_SECOND = 6
 _ACTIVE_WINDOWS = (600, 1500)
+WEIGHTS = {"groups": 2.3, "leakage": -2.6, "certainty": 1.6, "complete": 1.0, "imbalance": -1.4}
+"""Of a reading's traits. `benchmarks/guesser_weights.py` fits them, by a logistic ranking on development data."""
 # In log amplitude, from 0 for the quietest windows to 1 for a usual gesture.
 _EFFORT_OF_REST, _EFFORT_OF_LIKELY_REST = 0.45, 0.65
 
@@ -35,14 +37,7 @@ def pseudo_label(prior: Prior, described: Tensor, seconds: float, at_rest: np.nd
 
     `at_rest` marks the windows that the uncalibrated model takes for its quietest class.
     """
-    classes = len(prior.classes)
-    rows, quiet = _thin_rest(prior, described, seconds)
-    if len(rows) < max(3 * NEIGHBOURS, 5 * classes):
-        raise CannotTell("there is too little data to tell the gestures apart")
-    x, axes = described[rows], prior.telling_axes()
-    ways = propose_groupings(x.flatten(1).cpu().numpy() @ axes, quiet, classes)
-    readings = [(rows, way, prior.match(group_means(x, way.groups))) for way in ways]
-    readings += _with_rest_apart(prior, described, seconds, at_rest, axes)
+    classes, readings = len(prior.classes), readings_of(prior, described, seconds, at_rest)
     rows, way, match = max(readings, key=lambda reading: _conviction(reading[1], reading[2], classes))
     x = described[rows]
     if 2 * way.count <= classes:
@@ -54,6 +49,20 @@ def pseudo_label(prior: Prior, described: Tensor, seconds: float, at_rest: np.nd
     if _conviction(way, match, classes) / way.count < at_stake:
         raise CannotTell("the data does not fall into groups that look like the gestures")
     return PseudoLabels(rows, match.classes[way.groups], match.pose)
+
+
+def readings_of(
+    prior: Prior, described: Tensor, seconds: float, at_rest: np.ndarray
+) -> list[tuple[np.ndarray, Grouping, Match]]:
+    """Each is a sample of the windows, a way to group it, and the groups' names."""
+    classes = len(prior.classes)
+    rows, quiet = _thin_rest(prior, described, seconds)
+    if len(rows) < max(3 * NEIGHBOURS, 5 * classes):
+        raise CannotTell("there is too little data to tell the gestures apart")
+    x, axes = described[rows], prior.telling_axes()
+    ways = propose_groupings(x.flatten(1).cpu().numpy() @ axes, quiet, classes)
+    readings = [(rows, way, prior.match(group_means(x, way.groups))) for way in ways]
+    return [*readings, *_with_rest_apart(prior, described, seconds, at_rest, axes)]
 
 
 def _with_rest_apart(
@@ -102,11 +111,15 @@ def _thin_rest(prior: Prior, described: Tensor, seconds: float) -> tuple[np.ndar
     return rows, quiet[rows]
 
 
-def _conviction(way: Grouping, match: Match, classes: int) -> float:
-    """Log odds, roughly. Each group earns its place by being set apart and by looking like its class.
+def traits_of(way: Grouping, match: Match, classes: int) -> np.ndarray:
+    """Each group earns its place by being set apart and by looking like its class.
 
-    The weights are those of a logistic ranking, fitted to development data with and without missing gestures.
+    People who calibrate mostly show every gesture, for about as long.
     """
-    groups = 2.3 * way.count - 2.6 * way.leakage + 1.6 * match.certainty.clip(-2).sum()
-    # People who calibrate mostly show every gesture, for about as long.
-    return groups + (way.count == classes) - 1.4 * classes * way.imbalance
+    certainty = match.certainty.clip(-2).sum()
+    return np.array([way.count, way.leakage, certainty, way.count == classes, classes * way.imbalance])
+
+
+def _conviction(way: Grouping, match: Match, classes: int) -> float:
+    """Log odds, roughly."""
+    return float(traits_of(way, match, classes) @ list(WEIGHTS.values()))
