@@ -1,5 +1,8 @@
 PYTHON ?= python3
-JOBS ?= auto
+# One more than there are cores, because some tests mostly wait, for Slurm or a browser.
+JOBS ?= $(shell $(PYTHON) -c 'import os; print(min(os.cpu_count(), 8) + 1)')
+# Without these, glibc hands each large tensor back to the system, and fetching it again costs seconds in all.
+KEEP_MEMORY := MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=1000000000
 BIN := .venv/bin
 
 .PHONY: docs demo test lint lowest install benchmark myo-7
@@ -8,7 +11,7 @@ demo: .venv/.runs
 	$(BIN)/emgdl evaluate
 
 test: install
-	OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=$(JOBS) --dist=worksteal
+	$(KEEP_MEMORY) OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=$(JOBS) --dist=worksteal
 
 lint: install
 	$(BIN)/ruff check .

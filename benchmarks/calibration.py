@@ -1,4 +1,4 @@
-"""The default recipe's safety cases and its ablation, written into `docs/results.md`.
+"""The default recipe's safety cases, written into `docs/results.md`, and its ablation, which is printed.
 
 python benchmarks/calibration.py [safety] [ablation]    both by default; safety needs `stored_results.py default` first
 """
@@ -119,7 +119,7 @@ def ablation():
         for words, methods in {} if overrides else METHODS.items():
             accuracy = np.mean([score(unlabelled(model, by_class, methods)) for model, by_class, score in folds])
             last_rows.append([words, "", "", "", percent(accuracy)])
-    publish(PAGE, "ablation", table(["recipe", "network alone", "atlas alone", "none", "unlabelled"], rows + last_rows))
+    print(table(["recipe", "network alone", "atlas alone", "none", "unlabelled"], rows + last_rows))
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ EVERY_FOLD = {"data": "myo", "protocol": "loso"}
 ON_EVERY_FOLD = ["lda", "tcn", "cnn-lstm"]
 RECIPES = """lda knn svm forest features17-lm features17-bayes features17-scg moments-mlp moments-rbf moments-lvq
 moments-ftmc moments-anfis dwt-deep-mlp ar-mlp psd-wnn cnn-raw cnn-stft cnn-cwt tcn lstm gru cnn-lstm transformer
-default""".split()  # noqa: SIM905
+""".split()  # noqa: SIM905
 
 
 def latency_ms(model):

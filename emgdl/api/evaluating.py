@@ -97,6 +97,9 @@ def evaluate(
         >>> 0.5 < scores["accuracy"] <= 1
         True
     """
+    if from_model is not None and module is not None:
+        # Nothing is trained, so the module only lends its code to the saved weights.
+        network, module = module, None
     overrides = method_overrides(locals())
     launch = Launch.of(jobs, slurm, detach, device)
     chosen: dict[str, Any] = {"protocol": protocol, "calibration": calibration, "folds": folds, "seed": seed}

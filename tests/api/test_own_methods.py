@@ -114,6 +114,8 @@ def test_a_modules_own_step_and_optimiser_train_it(recordings):
     curves = run.results["folds"][0]["curves"]
     assert curves[-1]["step"] == 40 and curves[-1]["loss"] < curves[0]["loss"] / 2
     assert type(emgdl.load(run.folder / "fold-0/model", module=Mine).network) is Mine
+    again = emgdl.evaluate(recordings, from_model=run.folder / "fold-0/model", module=Mine, folds=[0])
+    assert again.scores["none"]["confusion"] == run.scores["none"]["confusion"]
 
 
 def test_a_module_is_scored_without_the_atlas(recordings):
