@@ -34,3 +34,10 @@ tasks:
     question: a grid
     data: flexemg
     protocol: cross-session
+  myo-readings-continuous:
+    question: continuous use
+    data: myo-readings
+    protocol: cross-session
+    metric: steady
+    quick_folds: [0, 2, 4, 6, 8, 10]
+    options: {continuous: true}

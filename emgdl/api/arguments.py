@@ -22,7 +22,7 @@ from emgdl.models.custom import Network, register_network
 from emgdl.training.gradient import Gradient
 
 _WITHOUT_SIGNAL: dict[str, Any] = {
-    **dict.fromkeys(("window_ms", "step_ms", "onset", "atlas")),
+    **dict.fromkeys(("window_ms", "step_ms", "onset", "atlas", "memory")),
     **{key: {} for key in ("preprocessing", "augmentation", "unlabelled", "labelled", "online")},
     "offline": False,
     "representation": {"name": "raw"},

@@ -18,6 +18,7 @@ from emgdl.core.files import StrPath, write_json, write_text
 from emgdl.core.names import Names
 from emgdl.core.user_code import UserCode
 from emgdl.core.version import __version__
+from emgdl.evaluation.continuous import why_unscorable
 from emgdl.evaluation.folder import identity
 from emgdl.evaluation.levels import parse_levels
 from emgdl.evaluation.method_results import FORMAT_VERSION, MethodResults, read_method, task_results
@@ -27,7 +28,7 @@ from emgdl.evaluation.suite import SuiteTask, read_suite
 from emgdl.report.benchmark import ranking_latex, ranking_markdown, ranking_page, ranking_text
 from emgdl.training.fit import new_model
 
-_OF_THE_SUITE = ("data", "protocol", "calibration", "folds", "seed", "out", "options")
+_OF_THE_SUITE = ("data", "protocol", "calibration", "continuous", "folds", "seed", "out", "options")
 
 
 @dataclass(frozen=True)
@@ -140,6 +141,8 @@ def _possible(
         if settings.saved is None:
             raise
         return skip(str(error))
+    if reason := why_unscorable(settings.recipe, plan.dataset, settings.continuous):
+        return skip(reason)
     with warnings.catch_warnings(action="ignore", category=EmgdlWarning):
         model = plan.saved_model or new_model(settings.recipe, plan.dataset, 0)
     levels = []

@@ -35,7 +35,7 @@ def compare(
     """Tests the differences between finished runs, subject by subject: of every pair, or of each and a `baseline`.
 
     `calibration` narrows the levels, which are otherwise those that every run has. The `metric` is by default
-    accuracy, and for a signal rmse.
+    accuracy, for continuous runs steady, and for a signal rmse.
 
     Args:
         runs: Finished runs, or their folders.

@@ -32,6 +32,7 @@ def evaluate(
     protocol: str | Any = None,
     calibration: Names = "none",
     *,
+    continuous: bool = False,
     from_model: Model | None = None,
     network: Network | None = None,
     module: Any = None,
@@ -64,6 +65,7 @@ def evaluate(
         protocol: A name, by default 'loso'; a scikit-learn splitter; or a function from the table of recordings to
             splits.
         calibration: The levels to score: 'none', 'unlabelled', 'labelled:N' and 'online'.
+        continuous: Decide at every step of each uncut scored file, as a `Stream` would, and score the transitions.
         from_model: A saved model to score, in the place of training one.
         network: An `nn.Module`, or what makes one from `input_shape` and `classes`. The recipe trains it.
         module: A `LightningModule` class, made in the same way. Its own steps and optimisers train it.
@@ -103,7 +105,7 @@ def evaluate(
     overrides = method_overrides(locals())
     launch = Launch.of(jobs, slurm, detach, device)
     chosen: dict[str, Any] = {"protocol": protocol, "calibration": calibration, "folds": folds, "seed": seed}
-    chosen |= {"window_ms": window_ms, "step_ms": step_ms}
+    chosen |= {"window_ms": window_ms, "step_ms": step_ms, "continuous": continuous or None}
     settings = settings_of(
         data, recipe, from_model=from_model, network=network, overrides=overrides, **chosen, **options
     )
@@ -148,6 +150,9 @@ def settings_of(*arguments: Any, **named: Any) -> Settings:
         not spec.tables or all(level.name == "none" for level in levels),
         "Calibration works on signals, not on tables of features. Leave out --calibration.",
     )
+    require(
+        not spec.tables or not given["continuous"], "Tables of features are no uncut files. Leave out --continuous."
+    )
     return Settings(
         spec,
         for_data(recipe, spec, given["overrides"], window_ms=given["window_ms"], step_ms=given["step_ms"]),
@@ -156,6 +161,7 @@ def settings_of(*arguments: Any, **named: Any) -> Settings:
         None if folds is None else sorted({int(fold) for fold in folds}),
         given["seed"],
         saved=saved,
+        continuous=bool(given["continuous"]),
     )
 
 

@@ -14,6 +14,7 @@ def declare(command: Declare) -> None:
     evaluate = command("evaluate", _evaluate, "train and score a recipe, fold by fold, and write a report", OVERRIDES)
     add_recipe(evaluate)
     evaluate.add_argument("--from", dest="from_model", metavar="MODEL", help=f"score this, and train none: {MODEL}")
+    evaluate.add_argument("--continuous", action="store_true", help="decide at every step of each uncut scored file")
     _add_run(evaluate, "loso", "folds")
     add_data(evaluate, "(default: simulated)")
     add_tables(evaluate, scores=True)
@@ -32,7 +33,7 @@ def declare(command: Declare) -> None:
     compare.add_argument("runs", nargs="+", metavar="RUN", help="the folders of two or more finished runs")
     compare.add_argument("--baseline", metavar="RUN", help="compare each with this one only (default: every pair)")
     compare.add_argument("--calibration", metavar="C,...", help="only these levels (default: those that all have)")
-    compare.add_argument("--metric", metavar="M", help="the score to compare (default: accuracy, or rmse)")
+    compare.add_argument("--metric", metavar="M", help="the score to compare (default: accuracy, steady or rmse)")
     compare.add_argument("--out", metavar="DIR", help="for the tables and the plot (default: a folder under runs/)")
 
 

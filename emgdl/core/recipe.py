@@ -29,6 +29,7 @@ class Recipe:
     reduction: dict[str, Any] | None = None
     model: dict[str, Any]
     atlas: dict[str, Any] | None = None
+    memory: dict[str, Any] | None = None
     training: dict[str, Any]
     max_windows: PositiveInt | None = None
     augmentation: dict[str, Any] = field(default_factory=dict)

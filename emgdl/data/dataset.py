@@ -84,6 +84,11 @@ class Dataset(SharesMappedArrays):
         return bool(self.predicted_classes) and label_per_subject(self.entries)
 
     @property
+    def copies(self) -> list[str]:
+        """The recordings that were dropped for having the same signal as another."""
+        return [name for name, reason in self.dropped.items() if reason.startswith(_COPY)]
+
+    @property
     def notes(self) -> list[str]:
         """The limits that a report and a model card must state."""
         return [RESEARCH_ONLY] * (self.label_per_subject or self.window.is_row) + self.spec.notes

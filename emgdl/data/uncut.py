@@ -13,7 +13,7 @@ from emgdl.data.entries import Entry
 from emgdl.data.sources.source import SimulatedSource, open_source
 from emgdl.data.sources.spec import DataSpec
 
-_RUN = re.compile(r"#\d+-\d+$")
+_RUN = re.compile(r"#(\d+)-\d+$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,12 @@ class UncutFile:
 def file_of(entry: Entry) -> str:
     """The name of the file that a recording is, or is a run of."""
     return _RUN.sub("", entry.name)
+
+
+def span_of(name: str) -> tuple[str, int]:
+    """From a recording's name, its file's name and its first sample in that file."""
+    run = _RUN.search(name)
+    return (name[: run.start()], int(run[1])) if run else (name, 0)
 
 
 def read_uncut(spec: DataSpec) -> dict[str, UncutFile]:

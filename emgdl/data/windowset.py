@@ -41,6 +41,11 @@ class WindowSet:
         return self._spread([entry.start for entry in self.dataset.entries]) + self.offsets
 
     @property
+    def start_s(self) -> np.ndarray:
+        """Each window's start in its recording, in seconds."""
+        return self.offsets / self.dataset.window.rate
+
+    @property
     def labels(self) -> np.ndarray:
         return self._spread([self.dataset.classes.index(entry.label) for entry in self.dataset.entries])
 

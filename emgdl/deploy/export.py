@@ -59,6 +59,22 @@ class _Portable(nn.Module):
             return self.part(windows)
 
 
+class _Stateful(nn.Module):
+    """One step of a model with a memory, for each of several streams."""
+
+    def __init__(self, model: EMGModel) -> None:
+        super().__init__()
+        self.model = model
+
+    def forward(self, windows: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        model = self.model
+        assert model.memory is not None
+        with _Substituted():
+            scores, levels = model.scores(*model.represent(windows)), model.memory.levels(windows, model.log_gain)
+            scores, state = model.memory(model.task, scores[:, None], levels[:, None], state)
+            return model.task.decode(scores[:, 0]), state
+
+
 def export_onnx(model: EMGModel, path: Path) -> float:
     """Writes `path`, and its description as .json. Returns how far ONNX Runtime strayed on some made-up windows."""
     _check_exportable(model)
@@ -106,13 +122,20 @@ def _made_up_windows(model: EMGModel) -> Tensor:
 def _traced(part: nn.Module, windows: Tensor, output: str = "values") -> tuple[bytes, float]:
     import onnxruntime
 
+    inputs, names = {"windows": windows}, [output]
+    portable: nn.Module = _Portable(part).eval()
+    if isinstance(part, EMGModel) and part.memory is not None:
+        part = portable = _Stateful(model := part).eval()
+        # The check begins from a state that some windows have left.
+        zeros = torch.zeros(len(windows), *model.memory.state_shape)  # type: ignore[union-attr]
+        inputs["state"], names = portable(windows.flip(0), zeros)[1].contiguous(), [output, "next_state"]
     with _quietly():
         program = torch.onnx.export(
-            _Portable(part).eval(),
-            (windows[:3],),
-            input_names=["windows"],
-            output_names=[output],
-            dynamic_shapes=({0: "batch"},),
+            portable,
+            tuple(values[:3] for values in inputs.values()),
+            input_names=list(inputs),
+            output_names=names,
+            dynamic_shapes=tuple({0: "batch"} for _ in inputs),
             dynamo=True,
         )
     assert program is not None
@@ -123,7 +146,9 @@ def _traced(part: nn.Module, windows: Tensor, output: str = "values") -> tuple[b
     options = onnxruntime.SessionOptions()
     options.log_severity_level = 4
     session = onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
-    return graph, float(np.abs(session.run(None, {"windows": windows.numpy()})[0] - part(windows).numpy()).max())
+    found, expected = session.run(None, {name: x.numpy() for name, x in inputs.items()}), part(*inputs.values())
+    pairs = zip(found, expected if isinstance(expected, tuple) else [expected], strict=True)
+    return graph, max(float(np.abs(theirs - ours.numpy()).max()) for theirs, ours in pairs)
 
 
 def _culprit(model: EMGModel, windows: Tensor) -> str:
@@ -191,4 +216,4 @@ def _description(model: EMGModel) -> dict[str, Any]:
         "preprocessing": model.preprocessing.description(),
         "window": {"rate": model.window.rate, "length": model.window.length, "step": model.window.step},
         "onset": model.recipe.onset,
-    }
+    } | ({} if model.memory is None else {"state": {"shape": list(model.memory.state_shape), "initial": 0.0}})

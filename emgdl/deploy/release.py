@@ -12,11 +12,11 @@ from typing import Any
 from emgdl.core.errors import require, some
 from emgdl.core.files import write_text
 from emgdl.evaluation.folder import identity, read_config, read_part
+from emgdl.evaluation.results import task_of_results
 from emgdl.evaluation.saved import caveat_of
 from emgdl.pipeline.card import model_card
 from emgdl.pipeline.model import EMGModel, Origin
 from emgdl.pipeline.storage import save_model
-from emgdl.tasks.choice import kind_of_task
 
 _KEEPS_EXAMPLES = ("knn", "svm", "rbf", "lvq", "anfis")
 _PATH = re.compile(r"""(?<![\w:/.~)%-])(?:file://|~?/(?=[^\s/]+/)|~/|[A-Za-z]:[\\/](?!/)|\\\\)[^\s'"`,;)]+""")
@@ -38,7 +38,7 @@ def scores_from(runs: Sequence[Path], model: EMGModel, digest: str) -> list[dict
             changes = _differences(config, model)
             require(not changes, f"{run} is not about this model ({some(changes)}). Evaluate its recipe on its data.")
         obvious = caveat_of(config["from"]["name"]) if "from" in config else None
-        metric = kind_of_task(results["data"].get("targets")).chosen_metric(None)
+        metric = task_of_results(results).chosen_metric(None)
         for level, summary in results["scores"].items():
             place = {"data": results["data"]["name"], "protocol": results["protocol"], "calibration": level}
             scores.append(

@@ -75,6 +75,8 @@ class Stream:
         require(
             onset is False or not window.context, "This model needs the signal before each burst. Leave out --onset."
         )
+        require(onset is False or model.memory is None, "This model's memory follows every step. Leave out --onset.")
+        self._state: torch.Tensor | None = None
         self._learner = BackgroundLearner(model) if adapt else None
         self.model, self._reject, self._start_s = self._learner.model if self._learner else model, reject, start_s
         rate = model.rate if rate is None else rate
@@ -147,7 +149,8 @@ class Stream:
             return []
         windows = torch.from_numpy(cut_windows(self._signal, starts, window.length))
         with torch.inference_mode():
-            probabilities = self.model(windows.to(self.model.device)).cpu().numpy()
+            outputs, self._state = self.model.follow(windows.to(self.model.device), self._state)
+        probabilities = outputs.cpu().numpy()
         return [self._voted(first + start, row) for start, row in zip(starts.tolist(), probabilities, strict=True)]
 
     def _due(self, chunk: np.ndarray, before: int) -> np.ndarray:

@@ -13,9 +13,8 @@ from emgdl.data.splits.folds import PARTS
 from emgdl.evaluation.folder import Splits, read_config, read_part
 from emgdl.evaluation.levels import parse_levels
 from emgdl.evaluation.paired import ALPHA, PairedStatistics, holm, paired_statistics, subjects_needed
-from emgdl.evaluation.results import Results
+from emgdl.evaluation.results import Results, task_of_results
 from emgdl.tasks.base import Task
-from emgdl.tasks.choice import kind_of_task
 from emgdl.tasks.metrics import METRICS, metric_named
 
 FORMAT_VERSION = 1
@@ -57,7 +56,7 @@ class _Finished:
 
     @property
     def task(self) -> type[Task]:
-        return kind_of_task(self.results["data"].get("targets"))
+        return task_of_results(self.results)
 
     def scores(self, level: str, metric: str) -> dict[str, float]:
         rows = self.results["scores"][level]["subjects"]
@@ -68,9 +67,9 @@ class _Finished:
             else f"{self.folder} has no {metric}. Evaluate it again with that in metrics; nothing is trained again.",
         )
         lacking = [row["subject"] for row in rows if row[metric] is None]
-        require(
-            not lacking, f"{self.folder} has no {metric} for {some(lacking)}, where nothing moves. Compare by rmse."
-        )
+        cause = "where nothing moves" if self.results["data"].get("targets") else "with nothing to measure it on"
+        usual = self.task.chosen_metric(None)
+        require(not lacking, f"{self.folder} has no {metric} for {some(lacking)}, {cause}. Compare by {usual}.")
         return {row["subject"]: row[metric] for row in rows}
 
 
@@ -141,6 +140,8 @@ def _difference(first: _Finished, other: _Finished) -> str:
     one, two = first.results, other.results
     if one["protocol"] != two["protocol"]:
         return f"the protocols are {one['protocol']} and {two['protocol']}"
+    if one.get("continuous", False) != two.get("continuous", False):
+        return "only one was scored with --continuous"
     if first.splits.keys() != other.splits.keys():
         return f"the folds are {some(first.splits, 6)} in one and {some(other.splits, 6)} in the other"
     for fold, part in itertools.product(first.splits, reversed(PARTS)):

@@ -15,6 +15,7 @@ from torch import Tensor
 from emgdl.adaptation.calibration import CalibrationResult, adapt
 from emgdl.core.digests import digest_of, file_digest
 from emgdl.core.files import DAMAGE, atomic, read_json, write_json
+from emgdl.data.cues import CuedWindows
 from emgdl.data.splits.folds import Fold
 from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.levels import Level
@@ -47,10 +48,14 @@ class FoldRecord(TypedDict):
 
 @dataclass(frozen=True)
 class FoldOutput:
-    """`record` is `fold.json`; `probabilities` has, per level, a row of outputs for each test window."""
+    """`record` is `fold.json`; `probabilities` has, per level, a row of outputs for each test window.
+
+    A continuous fold has the `places` of those windows in their files.
+    """
 
     record: FoldRecord
     probabilities: dict[str, np.ndarray]
+    places: np.ndarray | None = None
 
     @property
     def choice(self) -> dict[str, Any]:
@@ -64,7 +69,8 @@ def fold_folder(run: Path, index: int) -> Path:
 
 def read_fold(folder: Path) -> FoldOutput:
     record = read_json(folder / "fold.json")
-    return FoldOutput(record, dict(zip(record["levels"], np.load(folder / "probabilities.npy"), strict=True)))
+    places = np.load(folder / "places.npy") if "places.npy" in record.get("digests", {}) else None
+    return FoldOutput(record, dict(zip(record["levels"], np.load(folder / "probabilities.npy"), strict=True)), places)
 
 
 def is_whole(folder: Path) -> bool:
@@ -94,6 +100,7 @@ def run_fold(plan: Plan, index: int, run: Path, context: FitContext, choice: dic
     record["network"] = summary_of(model)
     if plan.saved_model is None:
         record["network"] |= index_scores(model, (x for x, _ in cached_inputs(plan, model, test)), test.labels)
+    test = plan.test_windows(index, model)
     with on_device(model):
         probabilities, record["levels"] = _scored(plan, model, fold, test)
     if mean := model.task.training_mean:
@@ -107,11 +114,13 @@ def run_fold(plan: Plan, index: int, run: Path, context: FitContext, choice: dic
         if "not_saved" not in record:
             save_model(model, scratch / "model")
         np.save(scratch / "probabilities.npy", probabilities)
+        if isinstance(test, CuedWindows):
+            np.save(scratch / "places.npy", test.places)
         if record["curves"]:
             pd.DataFrame(record["curves"]).to_csv(scratch / "curves.csv", index=False)
         # The card is the user's to edit.
         files = [
-            scratch / "probabilities.npy",
+            *scratch.glob("*.npy"),
             *scratch.glob("model/*.safetensors"),
             *scratch.glob("model/config.json"),
         ]
@@ -135,7 +144,7 @@ def _scored(plan: Plan, model: EMGModel, fold: Fold, test: WindowSet) -> tuple[n
         return outputs_at_levels(model, results[subject], batches)
 
     records: dict[str, LevelRecord] = {}
-    for at, scores in enumerate(model.task.fold_scores(outputs, test, predict, plan.settings.seed)):
+    for at, scores in enumerate(plan.task.fold_scores(outputs, test, predict, plan.settings.seed)):
         samples = np.mean([sum(entry.samples for entry in levels[at].recordings(one)) for one in people.values()])
         records[levels[at].name] = {
             "calibrated": all(calibrated[at].changed for calibrated in results.values()),

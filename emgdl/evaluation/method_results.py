@@ -12,8 +12,7 @@ from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import DAMAGE, read_json
 from emgdl.core.version import __version__
 from emgdl.evaluation.folder import read_part
-from emgdl.evaluation.results import Results
-from emgdl.tasks.choice import kind_of_task
+from emgdl.evaluation.results import Results, task_of_results
 from emgdl.tasks.metrics import metric_named
 
 FORMAT_VERSION = 1
@@ -51,7 +50,7 @@ def task_results(runs: Sequence[tuple[Path, Results]], metric: str | None) -> Ta
     """From one finished run for each seed."""
     folder, first = runs[0]
     signs = first.get("metrics", {})
-    metric = kind_of_task(first["data"].get("targets")).chosen_metric(metric, signs)
+    metric = task_of_results(first).chosen_metric(metric, signs)
     scores = {}
     for level in first["scores"]:
         rows = [{row["subject"]: row.get(metric) for row in one["scores"][level]["subjects"]} for _, one in runs]

@@ -24,7 +24,7 @@ def online_outputs(plan: Plan, model: EMGModel, fold: Fold, test: WindowSet) -> 
         learner.push(signal)
     before = CalibrationResult(learner.snapshot(), True, "", learner.is_built_in)
     outputs = np.empty((len(test), len(model.task.names)), np.float32)
-    files = np.array([file_of(entry) for entry in plan.dataset.entries], dtype=object)[test.recordings]
+    files = np.array([file_of(entry) for entry in test.dataset.entries], dtype=object)[test.recordings]
     for name, signal in files_in_order(plan, model, fold.test):
         if (rows := files == name).any():
             outputs[rows] = outputs_of(plan, learner.model.eval(), test[rows], learner.is_built_in)

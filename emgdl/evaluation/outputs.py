@@ -18,7 +18,9 @@ from emgdl.pipeline.model import EMGModel
 @torch.no_grad()
 def outputs_of(plan: Plan, model: EMGModel, windows: WindowSet, from_cache: bool = True) -> np.ndarray:
     """Windows x outputs."""
-    if from_cache and not any(adapter.overrides("on_windows") for adapter in model.adapters.values()):
+    if model.memory is not None or plan.scores_cues:
+        batches = list(map(torch.from_numpy, _as_streams(model, windows)))
+    elif from_cache and not any(adapter.overrides("on_windows") for adapter in model.adapters.values()):
         batches = [model.classify(*inputs) for inputs in cached_inputs(plan, model, windows)]
     else:
         batches = [model(uploaded(torch.from_numpy(part.cut()), model.device)) for part in _batches(windows)]
@@ -28,6 +30,14 @@ def outputs_of(plan: Plan, model: EMGModel, windows: WindowSet, from_cache: bool
         f"The model gives NaN or infinite outputs. Check '{model.recipe.model['name']}' and any adapter of yours.",
     )
     return outputs
+
+
+def _as_streams(model: EMGModel, windows: WindowSet) -> Iterator[np.ndarray]:
+    """Each recording from its beginning, with the windows that are not scored, since a memory sees those too."""
+    for number in dict.fromkeys(windows.recordings.tolist()):
+        signal = windows.dataset.signal_of(windows.dataset.entries[number])
+        starts = model.starts_in(signal)
+        yield model.outputs_along(signal, starts)[starts.searchsorted(windows.offsets[windows.recordings == number])]
 
 
 def cached_inputs(plan: Plan, model: EMGModel, windows: WindowSet) -> Iterator[tuple[Tensor, Tensor]]:

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import torch
 
 from emgdl.adaptation.calibration import methods_of
@@ -18,6 +19,7 @@ from emgdl.core.processes import reuse_freed_memory
 from emgdl.core.recipe import Recipe
 from emgdl.core.user_code import UserCode, short_name
 from emgdl.core.version import STEP_VERSIONS, __version__
+from emgdl.data.cues import CuedWindows, stretches_of
 from emgdl.data.dataset import Dataset
 from emgdl.data.feature_cache import FeatureCaches
 from emgdl.data.prepare import dataset_for
@@ -25,16 +27,20 @@ from emgdl.data.sources.spec import DataSpec
 from emgdl.data.splits.custom import NamedFold
 from emgdl.data.splits.folds import Fold
 from emgdl.data.splits.protocols import PROTOCOLS, make_folds, users_folds
+from emgdl.data.splits.whole_files import with_whole_files
 from emgdl.data.uncut import UncutFile, file_of, read_uncut
 from emgdl.data.windowset import WindowSet
+from emgdl.evaluation.continuous import why_unscorable
 from emgdl.evaluation.levels import Level, parse_levels
 from emgdl.evaluation.saved import Saved, caveats_of, open_with_data
 from emgdl.evaluation.variations import Variations, same_folds
 from emgdl.features.base import REPRESENTATIONS
 from emgdl.features.handcrafted.catalogue import USER_FEATURES
 from emgdl.models.custom import is_custom
+from emgdl.pipeline.intake import prepared_file
 from emgdl.pipeline.model import EMGModel
-from emgdl.tasks.base import Predictions
+from emgdl.tasks.base import Predictions, Task
+from emgdl.tasks.choice import task_for
 from emgdl.tasks.user_metrics import with_user_metrics
 from emgdl.training.fit import check_validation, new_model
 
@@ -45,7 +51,7 @@ FORMAT_VERSION = 1
 class Settings:
     """`folds` is None for all of them. With a `sweep`, each fold chooses a variation of the recipe for itself.
 
-    With a `saved` model nothing is trained, and `recipe` is that model's.
+    With a `saved` model nothing is trained, and `recipe` is that model's. A `continuous` run scores uncut files.
     """
 
     data: DataSpec
@@ -56,12 +62,15 @@ class Settings:
     seed: int
     sweep: dict[str, Any] | None = None
     saved: Saved | None = None
+    continuous: bool = False
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "Settings":
         parts = DataSpec(**config["data"]), Recipe(**config["recipe"]), config["protocol"]
         levels, saved = parse_levels(config["calibration"]), Saved(**config["from"]) if "from" in config else None
-        return cls(*parts, levels, config["folds"], config["seed"], config.get("sweep"), saved)
+        return cls(
+            *parts, levels, config["folds"], config["seed"], config.get("sweep"), saved, config.get("continuous", False)
+        )
 
     @property
     def title(self) -> str:
@@ -87,7 +96,9 @@ class Settings:
             "folds": self.folds,
             "seed": self.seed,
             "data": self.data.settings(),
-            "recipe": asdict(self.recipe),
+            # A run that does not use a later setting keeps its identity.
+            "recipe": {key: value for key, value in asdict(self.recipe).items() if key != "memory" or value},
+            **({"continuous": True} if self.continuous else {}),
             **({} if self.sweep is None else {"sweep": self.sweep}),
             **({} if self.saved is None else {"from": asdict(self.saved)}),
         }
@@ -107,9 +118,11 @@ class Plan:
         else:
             self.saved_model, self.dataset, lacked = open_with_data(settings.saved, settings.data, settings.recipe)
         self.caches = FeatureCaches(WindowSet.of(self.dataset))
+        reason = why_unscorable(settings.recipe, self.dataset, settings.continuous)
+        require(reason is None or not check_model, reason or "")
         self.named_folds = named_folds
+        calibrates = any(level.calibrates for level in settings.levels)
         if named_folds is None and settings.protocol not in PROTOCOLS:
-            calibrates = any(level.calibrates for level in settings.levels)
             self.named_folds = users_folds(self.dataset, settings.protocol, settings.seed, calibrates)
         every_fold = make_folds(
             self.dataset, settings.protocol, settings.seed, settings.saved is None, self.named_folds
@@ -121,6 +134,9 @@ class Plan:
                 f"There is no fold {index}. Give --folds numbers from 0 to {self.fold_count - 1}.",
             )
         self.folds = {index: every_fold[index] for index in settings.folds or range(self.fold_count)}
+        if settings.continuous and reason is None:
+            for index, fold in self.folds.items():
+                self.folds[index] = with_whole_files(self.dataset, fold, settings.protocol, calibrates)
         self.caveats: list[str] = []
         if settings.saved is not None and self.saved_model is not None:
             self.caveats = caveats_of(settings.saved, self.saved_model, self.dataset, list(self.folds.values()))
@@ -132,7 +148,38 @@ class Plan:
                 if level.calibrates:
                     self._check_level(level)
 
+    @property
+    def task(self) -> Task:
+        return task_for(self.dataset, self.settings.continuous)
+
+    @property
+    def scores_cues(self) -> bool:
+        """Whether the scored windows are those of uncut files, and not of the data set's recordings."""
+        return self.settings.continuous and self.task.follows_cues
+
+    def test_windows(self, index: int, model: EMGModel) -> WindowSet:
+        """Those that a fold's model is scored on."""
+        if not self.scores_cues:
+            return self.folds[index].windows(self.caches.everything, "test")
+        stretches = stretches_of(self.dataset, self.uncut, self.folds[index].test)
+        prepared = [prepared_file(model, stretch.samples, stretch.entry.name) for stretch in stretches]
+        return CuedWindows.cut_from(self.dataset, stretches, prepared)
+
+    def scored_windows(self, index: int, places: np.ndarray | None) -> WindowSet:
+        """The same without the model, from the `places` that a continuous fold has stored."""
+        if places is None:
+            return self.folds[index].windows(self.caches.everything, "test")
+        return CuedWindows.at(self.dataset, stretches_of(self.dataset, self.uncut, self.folds[index].test), places)
+
     def check_model(self) -> None:
+        reason = why_unscorable(self.settings.recipe, self.dataset, self.settings.continuous)
+        require(reason is None, reason or "")
+        require(
+            self.settings.recipe.memory is None or all(fold.window_parts is None for fold in self.folds.values()),
+            "A memory takes whole recordings, and this protocol deals out windows. Choose another.",
+        )
+        if self.scores_cues:
+            self.uncut  # noqa: B018 - into the cache, where other processes find it.
         model = self.saved_model or new_model(self.settings.recipe, self.dataset, self.settings.seed)
         if self.settings.recipe.metrics:
             self._check_metrics(model)

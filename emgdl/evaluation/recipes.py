@@ -21,6 +21,7 @@ from emgdl.features.transforms.scaling import SCALINGS
 from emgdl.models.custom import is_custom
 from emgdl.models.registry import MODELS
 from emgdl.pipeline.adapter import ADAPTERS
+from emgdl.pipeline.memory import MemoryOptions
 from emgdl.training.fit import TRAINERS
 from emgdl.training.invariance import INVARIANCES
 
@@ -62,6 +63,9 @@ def _resolved(recipe: Recipe, name_or_path: StrPath, overridden: Iterable[str]) 
             parts[key] |= {name: options for name, options in users.items() if options is not None}
         if recipe.atlas is not None:
             parts["atlas"] = resolve_options(Atlas, recipe.atlas, "atlas")
+        if recipe.memory is not None:
+            parts["memory"] = resolve_options(MemoryOptions, recipe.memory, "memory")
+            require(recipe.onset is None, "A memory follows every step, and 'onset' picks a few. Remove one.")
         if recipe.reduction is not None:
             parts["reduction"] = REDUCTIONS.resolve(recipe.reduction, "reduction")
         if recipe.onset is not None:

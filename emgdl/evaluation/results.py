@@ -17,8 +17,8 @@ from emgdl.data.splits.protocols import find_protocol
 from emgdl.evaluation.chance import near_chance
 from emgdl.evaluation.fold_run import FoldOutput
 from emgdl.evaluation.plan import FORMAT_VERSION, Plan
-from emgdl.tasks.base import Predictions
-from emgdl.tasks.choice import task_for
+from emgdl.tasks.base import Predictions, Task
+from emgdl.tasks.choice import kind_of_task
 from emgdl.tasks.metrics import Scores, mean_over_subjects
 from emgdl.tasks.user_metrics import sign_of, with_user_metrics
 from emgdl.training.fit import trains_on_validation
@@ -39,6 +39,7 @@ class Results(TypedDict):
     command: str
     recipe: str
     protocol: str
+    continuous: NotRequired[bool]
     simulated: bool
     leaks: bool
     patients_on_both_sides: bool
@@ -50,6 +51,10 @@ class Results(TypedDict):
     models_not_saved: NotRequired[str | None]
     near_chance: str | None
     folds: list[dict[str, Any]]
+
+
+def task_of_results(results: Results) -> type[Task]:
+    return kind_of_task(results["data"].get("targets"), results.get("continuous", False))
 
 
 def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput], command: str) -> Results:
@@ -80,6 +85,7 @@ def summarise(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput]
         "command": command,
         "recipe": settings.title,
         "protocol": settings.protocol,
+        "continuous": plan.scores_cues,
         "simulated": dataset.simulated,
         "leaks": protocol.leaks,
         "patients_on_both_sides": both_sides,
@@ -138,14 +144,14 @@ def _trains_on_validation(plan: Plan, fold: Fold, output: FoldOutput) -> bool:
 
 def _predictions(plan: Plan, index: int, output: FoldOutput, level: str) -> Predictions:
     fold, record = plan.folds[index], output.record
-    test, mean = fold.windows(plan.caches.everything, "test"), record.get("training_mean", [])
+    test, mean = plan.scored_windows(index, output.places), record.get("training_mean", [])
     return Predictions(test, output.probabilities[level], mean, fold.name, record["levels"][level])
 
 
 def _scores(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput], level: str) -> Scores:
     folds = [_predictions(plans[index], index, output, level) for index, output in outputs.items()]
     noted = [fold for fold in folds if fold.record["note"]]
-    task = task_for(plan.dataset)
+    task = plan.task
     return with_user_metrics(task.scores(folds), plan.settings.recipe.metrics, task, folds) | {
         "calibration_seconds": mean_over_subjects([fold.record["seconds"] for fold in folds]),
         "calibration_notes": {fold.fold: fold.record["note"] for fold in noted},
@@ -156,15 +162,15 @@ def _scores(plan: Plan, plans: dict[int, Plan], outputs: dict[int, FoldOutput], 
 def write_predictions(path: Path, plans: dict[int, Plan], outputs: dict[int, FoldOutput]) -> None:
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         for index, plan in plans.items():
-            test = plan.folds[index].windows(plan.caches.everything, "test")
+            test = plan.scored_windows(index, outputs[index].places)
             windows = {
                 "subject": test.field("subject"),
                 "session": test.field("session"),
                 "recording": test.field("name"),
-                "start_s": (test.offsets / plan.dataset.window.rate).round(6),
+                "start_s": test.start_s.round(6),
             }
             for level in outputs[index].probabilities:
-                answers = task_for(plan.dataset).scored_columns(_predictions(plan, index, outputs[index], level))
+                answers = plan.task.scored_columns(_predictions(plan, index, outputs[index], level))
                 columns = {"fold": index, "calibration": level, **windows, **answers}
                 table = for_spreadsheets(pd.DataFrame(columns))
                 table.to_csv(file, header=file.tell() == 0, index=False, lineterminator="\n")

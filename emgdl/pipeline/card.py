@@ -54,6 +54,8 @@ def _properties(model: EMGModel) -> dict[str, Any]:
     table = {"Input": f"a table of {window.channels} ready features: {some(model.origin.channel_names, 20)}"}
     return (table if window.is_row else signal) | {
         "Context": window.context and f"{window.context / window.rate:g} s before each window, as far as there is any",
+        "Memory": model.recipe.memory
+        and f"a {model.recipe.memory['name'].upper()} carries state from step to step, so give it uncut signals",
         "Offline": model.recipe.offline and "it uses later samples, so it cannot run live",
         "Classes": ", ".join(model.classes),
         "Targets": ", ".join(map(str, model.targets)),
@@ -74,7 +76,7 @@ def _scores(scores: list[dict[str, Any]]) -> list[str]:
         return ["None is stated. `emgdl evaluate` measures them, and `emgdl publish --run` puts them here."]
     rows = [["scored", "data", "protocol", "calibration", "subjects", "score", "95 % interval", "caveats"], ["---"] * 8]
     for score in scores:
-        factor, form, unit = (100, ".1f", " %") if score["metric"] == "accuracy" else (1, ".4g", "")
+        factor, form, unit = (100, ".1f", " %") if score["metric"] in ("accuracy", "steady") else (1, ".4g", "")
         if "training_mean" in score:
             unit = f" (the training mean: {score['training_mean']:.4g})"
         interval = " to ".join(f"{factor * end:{form}}" for end in score["interval"] or [])

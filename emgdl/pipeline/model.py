@@ -25,6 +25,7 @@ from emgdl.models.fuzzy.rules import outputs_at_centres, premises_in_words
 from emgdl.models.fuzzy.takagi_sugeno import TakagiSugeno
 from emgdl.models.registry import build_network
 from emgdl.pipeline.adapter import POPULATION_ADAPTERS, Adapter, PopulationAdapter
+from emgdl.pipeline.memory import Memory, MemoryOptions
 from emgdl.pipeline.posterior import Posterior
 from emgdl.tasks.base import Task
 from emgdl.tasks.choice import task_of
@@ -62,6 +63,7 @@ class EMGModel(StoredNames):
     """Preprocessed windows (batch x channels x time) -> probabilities (batch x `classes`). `predict` takes a signal.
 
     A model with `targets` gives their values instead, in their own units, at each window's last sample.
+    Called, it judges each window by itself; `predict` and `follow` use its `memory` too, if it has one.
 
     Args:
         recipe: The resolved recipe.
@@ -94,6 +96,7 @@ class EMGModel(StoredNames):
         self.network = build_network(recipe.model, self.inputs.shape, outputs, self.inputs.electrodes, network)
         named = [name for name in POPULATION_ADAPTERS if getattr(recipe, name) is not None]
         self.adapters: Any = nn.ModuleDict({name: POPULATION_ADAPTERS[name](recipe, window, outputs) for name in named})
+        self.memory = None if recipe.memory is None else Memory(MemoryOptions(**recipe.memory), window, self.task)
         self.posterior: Posterior | None = None
         self.pose = Pose()
         self.register_buffer("log_gain", torch.zeros(1, window.channels))
@@ -206,10 +209,22 @@ class EMGModel(StoredNames):
         return x, (x if describer is None else describer.descriptor(windows))
 
     def classify(self, x: Tensor, described: Tensor) -> Tensor:
+        return self.task.decode(self.scores(x, described))
+
+    def scores(self, x: Tensor, described: Tensor) -> Tensor:
+        """The network's scores after the adapters, before they are decoded."""
         scores = self.task.scores_of(self.network, self.network_input(x))
         for adapter in self.adapters.values():
             scores = adapter.on_outputs(self, scores, described if isinstance(adapter, PopulationAdapter) else x)
-        return self.task.decode(scores)
+        return scores
+
+    def follow(self, windows: Tensor, state: Tensor | None = None) -> tuple[Tensor, Tensor | None]:
+        """The outputs for successive windows of one signal, and the state to give with the next. It begins as None."""
+        if self.memory is None:
+            return self(windows), None
+        scores, levels = self.scores(*self.represent(windows)), self.memory.levels(windows, self.log_gain)
+        scores, state = self.memory(self.task, scores[None], levels[None], state)
+        return self.task.decode(scores[0]), state
 
     def network_input(self, x: Tensor) -> Tensor:
         """A representation brought into the usual pose and gain, and scaled."""
@@ -287,7 +302,21 @@ class EMGModel(StoredNames):
 
         A model with `targets` gives their values instead.
         """
-        return self._over(signal, self, len(self.task.names))
+        prepared = self.prepared(signal)
+        starts = self.starts_in(prepared)
+        return starts / self.window.rate, self.outputs_along(prepared, starts)
+
+    @torch.no_grad()
+    def outputs_along(self, prepared: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        """For the successive windows of a preprocessed signal, from its beginning: windows x outputs."""
+        state = None
+
+        def following(windows: Tensor) -> Tensor:
+            nonlocal state
+            outputs, state = self.follow(windows, state)
+            return outputs
+
+        return self.over(prepared, starts, following, len(self.task.names))
 
     @torch.no_grad()
     def uncertainty(self, signal: np.ndarray) -> np.ndarray:
@@ -306,21 +335,21 @@ class EMGModel(StoredNames):
             spreads = posterior.spreads(self.network, self.network_input(self.represent(windows)[0]))
             return self.uncertainty_of(spreads)
 
-        return self._over(signal, spread, 1)[1][:, 0]
+        prepared = self.prepared(signal)
+        return self.over(prepared, self.starts_in(prepared), spread, 1)[:, 0]
 
     def uncertainty_of(self, spreads: Tensor) -> Tensor:
         return self.task.in_units(spreads).square().mean(1, keepdim=True).sqrt()
 
-    def _over(
-        self, signal: np.ndarray, of_windows: Callable[[Tensor], Tensor], width: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        signal = self.prepared(signal)
-        starts = self.starts_in(signal)
+    def over(
+        self, signal: np.ndarray, starts: np.ndarray, of_windows: Callable[[Tensor], Tensor], width: int
+    ) -> np.ndarray:
+        """A function of some windows of a preprocessed signal, taken a batch at a time: windows x `width`."""
         if not len(starts):
-            return np.empty(0), np.empty((0, width), np.float32)
+            return np.empty((0, width), np.float32)
         size = max(1, _SAMPLES_PER_BATCH // (self.window.channels * self.window.length))
         batches = (
             cut_windows(signal, starts[at : at + size], self.window.length) for at in range(0, len(starts), size)
         )
         values = [of_windows(torch.from_numpy(batch).to(self.device)).cpu() for batch in batches]
-        return starts / self.window.rate, torch.cat(values).numpy()
+        return torch.cat(values).numpy()

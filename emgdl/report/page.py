@@ -13,7 +13,7 @@ from emgdl.core.files import write_text
 from emgdl.core.recording import Target
 from emgdl.data.splits.protocols import find_protocol
 from emgdl.evaluation.results import Results
-from emgdl.report import plots, signals, text
+from emgdl.report import continuous, plots, signals, text
 from emgdl.report.activity import activity_plot
 from emgdl.report.diagnosis import roc_curves
 
@@ -27,7 +27,7 @@ def templates() -> jinja2.Environment:
 
 
 def write_report(results: Results, path: Path) -> None:
-    """A signal's traces come from the `predictions.csv` beside `path`."""
+    """A signal's traces and the timeline of a continuous run come from the `predictions.csv` beside `path`."""
     targets = [Target(**target) for target in results["data"].get("targets", [])]
     protocol, by_patient = find_protocol(results["protocol"]), results["data"].get("label_per_subject")
     page = (
@@ -43,15 +43,21 @@ def write_report(results: Results, path: Path) -> None:
             roc_curves=roc_curves,
             activity_plot=activity_plot,
             signals=signals,
+            continuous=continuous,
+            continuous_headings=text.CONTINUOUS_HEADINGS,
+            continuous_cells=text.continuous_cells,
             targets=targets,
-            predictions=_predictions(path.with_name("predictions.csv")) if targets else None,
+            predictions=_predictions(path.with_name("predictions.csv"), bool(targets))
+            if targets or results.get("continuous")
+            else None,
         )
     )
     write_text(path, page)
 
 
-def _predictions(path: Path) -> pd.DataFrame:
-    return pd.read_csv(path, dtype={"subject": str, "recording": str}, keep_default_na=False)
+def _predictions(path: Path, of_signals: bool) -> pd.DataFrame:
+    words = ["subject", "recording", *([] if of_signals else ["label", "predicted"])]
+    return pd.read_csv(path, dtype=dict.fromkeys(words, str), keep_default_na=False)
 
 
 def _embedded(figure: Figure) -> str:

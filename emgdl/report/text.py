@@ -5,6 +5,8 @@ from typing import Any
 from emgdl.core.recording import Target
 from emgdl.evaluation.results import Results
 
+CONTINUOUS_HEADINGS = ("steady, %", "stray, %", "missed, %", "delay, ms", "false activations/min", "changes/gesture")
+
 
 def percent(value: float | None) -> str:
     return "-" if value is None else f"{100 * value:.1f}"
@@ -21,7 +23,8 @@ def interval(scores: dict[str, Any], key: str = "accuracy") -> str:
 
 def headline(results: Results) -> str:
     folds = len(results["folds"])
-    return f"{results['recipe']} on {results['data']['name']}, {results['protocol']}, {folds} fold{'s' * (folds > 1)}"
+    way = results["protocol"] + ", continuous" * results.get("continuous", False)
+    return f"{results['recipe']} on {results['data']['name']}, {way}, {folds} fold{'s' * (folds > 1)}"
 
 
 def caveats(results: Results) -> str:
@@ -50,6 +53,8 @@ def class_errors(results: Results) -> list[list[str]]:
 def summary_text(results: Results) -> str:
     if results["data"].get("targets"):
         return _signal_text(results)
+    if results.get("continuous"):
+        return _continuous_text(results)
     levels = list(results["scores"].values())
     rows = [["accuracy, %", *results["scores"]]]
     rows += [
@@ -73,6 +78,26 @@ def summary_text(results: Results) -> str:
     return "\n".join(
         table + (_diagnosis_lines(diagnosis, warning) if diagnosis else []) + ([*notes, ""] if notes else [])
     )
+
+
+def continuous_cells(scores: dict[str, Any]) -> list[str]:
+    forms = {"delay_ms": ".0f", "false_activations_per_minute": ".1f", "changes_per_gesture": ".1f"}
+    others = ("-" if scores[key] is None else format(scores[key], form) for key, form in forms.items())
+    return [*(percent(scores[key]) for key in ("steady", "stray", "missed")), *others]
+
+
+def _continuous_text(results: Results) -> str:
+    warning = f"  ({caveats(results)})" if results["caveats"] else ""
+    lines = [headline(results) + warning, ""]
+    for level, scores in results["scores"].items():
+        rows = [[row["subject"], *continuous_cells(row)] for row in scores["subjects"]]
+        header, *subjects, mean = aligned(
+            [[f"calibration: {level}", *CONTINUOUS_HEADINGS], *rows, ["mean over subjects", *continuous_cells(scores)]]
+        )
+        lines += [header, "-" * len(header), *subjects, "-" * len(header), mean + warning]
+        lines += [f"95 % interval of steady: {interval(scores, 'steady')}"] * bool(scores["steady_ci95"])
+        lines += [*(f"{name}: {figure(scores[name])}" for name in results.get("metrics", {})), ""]
+    return "\n".join(lines + ([*notes, ""] if (notes := results["data"]["notes"]) else []))
 
 
 def _signal_text(results: Results) -> str:

@@ -1,7 +1,7 @@
 """The seam between the kinds of target. Whatever differs between classes and signals is a method of a `Task`."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, TypedDict
 
 import numpy as np
@@ -43,6 +43,11 @@ class Predictions:
     fold: str = ""
     record: LevelRecord = field(default_factory=LevelRecord)
 
+    def answered(self) -> "Predictions":
+        """Without the windows of an uncut file that have no cue."""
+        cued = self.windows.labels >= 0
+        return replace(self, windows=self.windows[cued], outputs=self.outputs[cued])
+
 
 class Task(nn.Module):
     """What a model predicts, how its network learns that, and how it is scored.
@@ -58,6 +63,10 @@ class Task(nn.Module):
     """The method by which a network fits itself to this kind of target."""
     metrics: ClassVar[tuple[str, ...]]
     """The scores that sweeps and comparisons can go by, the usual one first."""
+    follows_cues: ClassVar[bool] = False
+    """Whether the ground truth of an uncut file is a series of cues, which its recordings were cut at."""
+    memory_scale: ClassVar[float] = 1.0
+    """From the first of `memory_inputs` back to a score."""
 
     def __init__(self, classes: Sequence[str], targets: Sequence[Target]) -> None:
         super().__init__()
@@ -127,6 +136,14 @@ class Task(nn.Module):
 
     def truth_at(self, truth: str | np.ndarray, shares: np.ndarray) -> np.ndarray:
         """The ground truth of one recording for some windows, which end at these `shares` of its length."""
+        raise NotImplementedError
+
+    def memory_inputs(self, scores: Tensor, is_rest: Tensor) -> Tensor:
+        """... x outputs -> ... x outputs x values of about unit size: what a memory sees of each output."""
+        raise NotImplementedError
+
+    def memory_loss(self, outputs: Tensor, y: Tensor) -> Tensor:
+        """Of stretches x steps x outputs."""
         raise NotImplementedError
 
     # Use.

@@ -1,6 +1,7 @@
 """A class for each window, such as a gesture."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 import torch
@@ -12,6 +13,7 @@ from emgdl.models.coding import Coding
 from emgdl.models.outputs import coding_of
 from emgdl.tasks.base import Columns, LevelRecord, Predictions, Predictor, Task
 from emgdl.tasks.classification_scores import by_subject, classification_scores, under_noise
+from emgdl.tasks.continuous_scores import MEASURES, continuous_scores
 from emgdl.tasks.decisions import Decision, Verdict
 from emgdl.tasks.diagnosis_scores import across_patients, diagnosis_scores
 from emgdl.tasks.metrics import Scores, mean_over_subjects
@@ -21,7 +23,14 @@ class Classification(Task):
     """The network gives logits, and the model probabilities."""
 
     model_kind, output_name, predicts, fit_method = "classifier", "probabilities", "classes", "fit"
-    metrics = ("accuracy", "balanced_accuracy", "recording_accuracy", "macro_f1", "calibration_error")
+    follows_cues, memory_scale = True, 4.0
+    metrics: ClassVar[tuple[str, ...]] = (
+        "accuracy",
+        "balanced_accuracy",
+        "recording_accuracy",
+        "macro_f1",
+        "calibration_error",
+    )
 
     def outputs_of(self, network: nn.Module, x: Tensor) -> Tensor:
         return network(x)
@@ -55,6 +64,17 @@ class Classification(Task):
     def truth_at(self, truth: str | np.ndarray, shares: np.ndarray) -> np.ndarray:
         members = self.class_groups.get(str(truth), [])
         return np.full(len(shares), self.trained_classes.index(members[0] if len(members) == 1 else str(truth)))
+
+    def memory_inputs(self, scores: Tensor, is_rest: Tensor) -> Tensor:
+        logs = scores.log_softmax(-1)
+        # Beyond this a network is only overconfident.
+        bounded, shares = logs.clamp_min(-8), logs.exp()
+        of_rest = [(values * is_rest).sum(-1, keepdim=True).expand_as(values) for values in (bounded / 4, shares)]
+        return torch.stack([bounded / 4, shares, *of_rest, is_rest.expand_as(shares)], -1)
+
+    def memory_loss(self, outputs: Tensor, y: Tensor) -> Tensor:
+        """`y` is 1 for each class that may be decided: around a cue there are two."""
+        return (outputs.logsumexp(-1) - outputs.masked_fill(y == 0, -1e4).logsumexp(-1)).mean()
 
     def scores_of(self, network: nn.Module, x: Tensor) -> Tensor:
         return network(x).log_softmax(-1)
@@ -118,6 +138,26 @@ class Classification(Task):
 
     def for_functions(self, outputs: np.ndarray) -> np.ndarray:
         return outputs.argmax(1)
+
+
+class ContinuousClassification(Classification):
+    """A class at every step of uncut files. Its model is any classifier; its scores are those of the transitions."""
+
+    predicts = "continuous use"
+    metrics = (*MEASURES, "accuracy", "balanced_accuracy", "macro_f1", "calibration_error")
+
+    def fold_scores(self, outputs: np.ndarray, test: WindowSet, predict: Predictor, seed: int) -> list[LevelRecord]:
+        cued = test.labels >= 0
+        return [{"accuracy": float((predicted.argmax(1) == test.labels)[cued].mean())} for predicted in outputs]
+
+    def scores(self, folds: Sequence[Predictions]) -> Scores:
+        scores, (means, rows) = super().scores([fold.answered() for fold in folds]), continuous_scores(folds)
+        for row in (scores, *scores["subjects"]):
+            # These take a recording to hold one class.
+            for key in ("recording_accuracy", "voting", "rejection"):
+                del row[key]
+            row |= means if row is scores else rows[row["subject"]]
+        return scores
 
 
 class Diagnosis(Classification):

@@ -65,6 +65,12 @@ class Regression(Task):
     def truth_at(self, truth: str | np.ndarray, shares: np.ndarray) -> np.ndarray:
         return values_at(np.asarray(truth), shares)
 
+    def memory_inputs(self, scores: Tensor, is_rest: Tensor) -> Tensor:
+        return scores[..., None]
+
+    def memory_loss(self, outputs: Tensor, y: Tensor) -> Tensor:
+        return ((outputs - y.nan_to_num()).square() * y.isfinite()).mean()
+
     def decode(self, scores: Tensor) -> Tensor:
         return self.target_mean + self.in_units(scores)
 

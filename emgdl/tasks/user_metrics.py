@@ -34,7 +34,7 @@ def with_user_metrics(
 ) -> Scores:
     """`scores` with each metric in every subject's row, and its mean over the subjects."""
     pooled = defaultdict(list)
-    for fold in folds if metrics else ():
+    for fold in map(Predictions.answered, folds) if metrics else ():
         subjects, truth = fold.windows.field("subject"), fold.windows.truth
         for subject in set(subjects):
             pooled[subject].append((fold.outputs[subjects == subject], truth[subjects == subject]))

@@ -23,6 +23,7 @@ from emgdl.pipeline.intake import amplitudes, remember
 from emgdl.pipeline.model import EMGModel, Origin
 from emgdl.tasks.choice import task_for
 from emgdl.training.hardware import Hardware
+from emgdl.training.memory import check_memory, fit_memory
 from emgdl.training.options import watches_validation
 from emgdl.training.setup import Curves, SelfFitting, TrainingSetup, check_gradients, stratified_sample
 from emgdl.training.transfer import inherit
@@ -77,6 +78,7 @@ def new_model(recipe: Recipe, dataset: Dataset, seed: int, train: Sequence[Entry
     if not isinstance(trainer := TRAINERS.build(recipe.training), SelfFitting):
         check_gradients(model)
     trainer.check(model)
+    check_memory(model, dataset)
     return model
 
 
@@ -129,6 +131,9 @@ def fit_model(
         if parent is None and hasattr(model.network, "load_pretrained"):
             model.network.load_pretrained()  # type: ignore[operator]
         curves = TRAINERS.build(recipe.training).fit(TrainingSetup(model, cache, train, validation, seed))
+        if model.memory is not None:
+            entries = [entry for part in parts for entry in getattr(fold, part)]
+            fit_memory(model.cpu().eval(), everything.dataset, entries, seed)
     # A saved model names no callback, logger or metric that could be made again. Calibration follows the hardware.
     hardware = {key: value for key, value in recipe.trainer.items() if key in HARDWARE}
     model.recipe = replace(model.recipe, trainer=hardware, metrics={})

@@ -21,7 +21,8 @@ from emgdl.features.transforms.augmentations import AUGMENTATIONS
 stand_in_gpu.install()
 pytestmark = pytest.mark.filterwarnings("ignore")
 RECORDINGS = [one for _, one in simulate(Cohort(subjects=2, sessions=1, repetitions=1, seconds=0.4), 400)]
-GRADIENT = [name for name in shipped("configs") if read_recipe(name).training["name"] == "gradient"]
+RECIPES = {name: read_recipe(name) for name in shipped("configs")}
+GRADIENT = [name for name, recipe in RECIPES.items() if recipe.training["name"] == "gradient" and not recipe.memory]
 FOUR_STEPS = {"training.epochs": 1, "training.batch_size": 12, "atlas": None}
 
 
