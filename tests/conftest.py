@@ -18,6 +18,16 @@ from emgdl.core.files import data_home
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 RECORDINGS = data_home()
+LSL_ON_LOOPBACK = """[ports]
+IPv6 = disable
+[multicast]
+ResolveScope = machine
+ListenAddress = 127.0.0.1
+MachineAddresses = {{127.0.0.1}}
+[lab]
+KnownPeers = {{127.0.0.1}}
+SessionID = emgdl-tests-{}
+"""
 
 
 def pytest_configure(config):
@@ -51,6 +61,9 @@ def _isolated(tmp_path_factory):
         patch.setenv("WANDB_ERROR_REPORTING", "false")
         for name in ("WANDB_DATA_DIR", "WANDB_CACHE_DIR", "WANDB_CONFIG_DIR", "WANDB_ARTIFACT_DIR"):
             patch.setenv(name, str(tmp_path_factory.mktemp("wandb")))
+        # liblsl reads this when it is first used, and would otherwise look for streams on the whole network.
+        (lsl := tmp_path_factory.mktemp("lsl") / "lsl_api.cfg").write_text(LSL_ON_LOOPBACK.format(os.getpid()))
+        patch.setenv("LSLAPICFG", str(lsl))
         patch.setattr(socket, "getaddrinfo", loopback_only)
         yield
         shutil.rmtree(os.environ["EMGDL_CACHE"])

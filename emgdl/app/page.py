@@ -1,10 +1,11 @@
-"""The page and its three tabs."""
+"""The page and its tabs."""
 
 import gradio as gr
 
 from emgdl.api import catalogue
 from emgdl.app.evaluating import evaluate_tab
 from emgdl.app.jobs import Jobs
+from emgdl.app.live import live_tab
 from emgdl.app.one_file import look_tab, predict_tab
 
 STYLE = """
@@ -13,6 +14,10 @@ p.said.error { border-color: #b3261e; background: #b3261e18; color: var(--body-t
 p.said.warning { border-color: #e69f00; background: #e69f0018; }
 .prose pre { padding: .7rem; background: var(--background-fill-secondary); }
 .prose pre { white-space: pre-wrap; overflow-wrap: anywhere; }
+.prose p.decision { font-size: 2.5rem; font-weight: 600; }
+.lane { display: grid; grid-template-columns: 11rem 1fr; align-items: center; margin: .3rem 0; }
+.lane svg { width: 100%; height: 2.2rem; fill: #0072b2; background: var(--background-fill-secondary); }
+.lane polyline { fill: none; stroke: #0072b2; stroke-width: 2; vector-effect: non-scaling-stroke; }
 progress, iframe { width: 100%; }
 iframe { height: 50rem; border: 1px solid var(--border-color-primary); }
 """
@@ -32,5 +37,7 @@ def build_page(jobs: Jobs) -> gr.Blocks:
             evaluate_tab(jobs, offered, trained)
         with gr.Tab("Predict"):
             predict_tab(jobs, list(offered["models"]), trained)
+        with gr.Tab("Live"):
+            live_tab(jobs, list(offered["models"]), trained)
         page.unload(forget)
     return page.queue(default_concurrency_limit=None)

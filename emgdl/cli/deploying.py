@@ -51,7 +51,7 @@ def declare(command: Declare) -> None:
     stream.add_argument(
         "--onset", action="store_true", help="decide during bursts only; the signal must begin with rest"
     )
-
+    stream.add_argument("--send", metavar="ADDRESS", help="send each decision to lsl://NAME or udp://HOST:PORT too")
     stream.add_argument("--adapt", action="store_true", help="keep the model calibrated during use, with no labels")
     stream.add_argument("--out", metavar="MODEL", help="with --adapt: save what it has learnt here, at the end")
 
@@ -73,7 +73,12 @@ def declare(command: Declare) -> None:
 
 
 def _add_source(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("source", nargs="?", metavar="SOURCE", help="a serial port or a file (default: standard input)")
+    parser.add_argument(
+        "source",
+        nargs="?",
+        metavar="SOURCE",
+        help="a serial port, a file, lsl://NAME or brainflow://BOARD (default: standard input)",
+    )
     parser.add_argument("--baud", type=int, metavar="N", help="of a serial port (default: 115200)")
     parser.add_argument("--speed", type=float, metavar="X", help="replay a file so much faster, or with inf at once")
 

@@ -95,13 +95,24 @@ def record_session(chunks: Iterable[np.ndarray], classes: list[str], routine: Ro
             try:
                 tape.take(routine.hold_s, held)
             finally:
-                if sum(part.shape[1] for part in held) >= round(min(_SHORTEST_S, routine.hold_s) * session.rate):
-                    session.keep(np.hstack(held), repetition, label)
+                signal = _longest_unbroken(held)
+                if signal.shape[1] >= round(min(_SHORTEST_S, routine.hold_s) * session.rate):
+                    session.keep(signal, repetition, label)
+                elif any(np.isnan(part).any() for part in held):
+                    warn(f"Repetition {repetition} of {label} lost too many samples, and is not kept.")
             _cue("rest" if at < len(order) else "done")
             tape.take(routine.rest_s * (at < len(order)), [])
     except (KeyboardInterrupt, StopIteration) as stop:
         cause = "Interrupted" if isinstance(stop, KeyboardInterrupt) else "The signal ended"
         warn(f"{cause} after {len(session.files)} of {len(order)} recordings; those are kept.")
+
+
+def _longest_unbroken(parts: list[np.ndarray]) -> np.ndarray:
+    """A recording with a lost sample in it could not be trained on."""
+    signal = np.hstack(parts) if parts else np.empty((0, 0))
+    holes = np.concatenate([[-1], np.flatnonzero(np.isnan(signal).any(0)), [signal.shape[1]]])
+    widest = np.diff(holes).argmax()
+    return signal[:, holes[widest] + 1 : holes[widest + 1]]
 
 
 def _cue(words: str) -> None:

@@ -1,4 +1,4 @@
-"""The three flows in a real Chromium. Screenshots stay in each test's temporary folder."""
+"""The flows in a real Chromium. Screenshots stay in each test's temporary folder."""
 
 import http.client
 import os
@@ -72,7 +72,9 @@ def page(chromium, app):
 def tab(page, name):
     page.get_by_role("tab", name=name).click()
     panel = page.get_by_role("tabpanel").filter(visible=True)
-    expect(panel.get_by_role("button", name={"Look": "Open", "Evaluate": "Start"}.get(name, "Run the"))).to_be_visible()
+    expect(
+        panel.get_by_role("button", name={"Look": "Open", "Evaluate": "Start", "Live": "Connect"}.get(name, "Run the"))
+    ).to_be_visible()
     return panel
 
 
@@ -214,3 +216,20 @@ def test_a_port_in_use_is_refused(app):
         f"emgdl: error: The port {app.port} cannot be used. Give another --port.\n",
     )
     assert not list(Path("runs/app").iterdir())
+
+
+def test_the_live_view_follows_a_board_until_it_is_stopped(page):
+    live = tab(page, "Live")
+    press(live, "Connect")
+    expect(live.get_by_role("alert")).to_contain_text("Give a source")
+    field(live, "Source").fill("brainflow://synthetic")
+    field(live, "Channels").fill("1-8")
+    press(live, "Connect")
+    expect(decision := live.locator(".decision")).to_have_text(re.compile(r"\w+ \(\d+ %\)"))
+    assert decision.inner_text().split()[0] in emgdl.load("myo-7").classes
+    expect(live.locator(".lane rect").first).to_be_visible()
+    expect(clock := live.get_by_text("The last 10 s")).not_to_have_text(clock.inner_text())
+    expect(live).to_contain_text("resampled to the model's 200 Hz")
+    press(live, "Stop")
+    expect(live.get_by_role("status")).to_have_text("Stopped.")
+    assert commands(live) == [["stream", "myo-7", "brainflow://synthetic", "--channels", "1-8"]]
