@@ -46,6 +46,7 @@ nav:
       - Search and compare: sweeps.md
       - Run on a cluster: cluster.md
       - Use GPUs: gpus.md
+      - Score continuous use: continuous.md
       - Publish and go live: deploying.md
       - Predict a signal: regression.md
       - Diagnose from needle EMG: diagnosis.md

@@ -17,7 +17,7 @@ _SHOWN_S = 10.0
 _TAIL_BYTES = 1 << 16
 _FLAGS = {
     "channels": ("Channels", "all"),
-    "rate": ("Rate, Hz", "the source's own"),
+    "rate": ("Rate, Hz", "its own"),
     "votes": ("Votes", "1"),
     "reject": ("Least confidence", "0"),
 }

@@ -75,7 +75,7 @@ def import_pylsl() -> Any:
 def _lsl(address: str, name: str) -> Iterator[Amplifier]:
     pylsl = import_pylsl()
     # Not by a query, in which a name with a quote would be a syntax error.
-    deadline, found, seen = time.monotonic() + _SEARCH_S, [], []
+    deadline, found, seen = time.monotonic() + _SEARCH_S, list[Any](), list[Any]()
     while not found and time.monotonic() < deadline:
         seen = pylsl.resolve_streams(0.5)
         found = [one for one in seen if (one.name() == name if name else one.type().upper() == "EMG")]

@@ -17,7 +17,10 @@ _LEVELS = 2
 
 @dataclass(frozen=True, kw_only=True)
 class MemoryOptions:
-    """A recipe's `memory`. `noise` is how far training disturbs the scores, as another day would."""
+    """A recipe's `memory`. `noise` is how far training disturbs the scores, as another day would.
+
+    `weakening` is the most that it adds to the log-probability of rest, as a weaker contraction would.
+    """
 
     name: Literal["gru", "tcn"] = "gru"
     hidden: PositiveInt = 16
@@ -26,6 +29,7 @@ class MemoryOptions:
     stretch_ms: PositiveFloat = 6000.0
     learning_rate: PositiveFloat = 0.03
     noise: NonNegativeFloat = 0.25
+    weakening: NonNegativeFloat = 4.0
 
 
 class Memory(nn.Module):
@@ -46,9 +50,9 @@ class Memory(nn.Module):
         self.register_buffer("level_mean", torch.zeros(()))
         self.register_buffer("level_spread", torch.ones(()))
         inputs = task.memory_inputs(torch.zeros(1, outputs), self.is_rest).shape[-1] + _LEVELS
-        self.layer: Any = _LAYERS[options.name](inputs, options.hidden)
+        layer: Any = _LAYERS[options.name](inputs, options.hidden)
+        self.layer, self.state_shape = layer, (outputs, int(layer.state_size))
         self.head = nn.Linear(options.hidden + inputs, 1)
-        self.state_shape: tuple[int, int] = outputs, self.layer.state_size
         # Untrained, it passes the scores on.
         with torch.no_grad():
             self.head.weight.zero_()[0, 0] = 1

@@ -115,6 +115,7 @@ def train_memory(memory: Memory, task: Task, stretches: list[Steps], step_ms: fl
     memory.train()
     for rows, counts in zip(*(torch.from_numpy(a).split(options.batch_size) for a in (walks, known)), strict=True):
         disturbed = scores[rows] + task.memory_scale * options.noise * _another_day(scores[rows], smoothing)
+        disturbed += options.weakening * torch.rand(len(rows), 1, 1, device=scores.device) * memory.is_rest
         gains = 0.3 * torch.randn(len(rows), 1, 1, device=levels.device)
         outputs, _ = memory(task, disturbed, levels[rows] + gains, None)
         optimiser.zero_grad()
