@@ -43,6 +43,7 @@ nav:
       - Use any amplifier: amplifiers.md
       - Score your own method: own-methods.md
       - Rank a method: benchmark.md
+      - Pool data sets and pretrain: pretraining.md
       - Search and compare: sweeps.md
       - Run on a cluster: cluster.md
       - Use GPUs: gpus.md

@@ -2,7 +2,6 @@
 
 import copy
 import json
-import os
 import re
 import shlex
 from collections.abc import Mapping
@@ -16,7 +15,7 @@ from emgdl.core.errors import require
 from emgdl.core.files import StrPath
 from emgdl.core.options import resolve_options
 from emgdl.core.recipe import HARDWARE, Recipe
-from emgdl.data.sources.spec import DataSpec
+from emgdl.data.sources.spec import DataSpec, names_in
 from emgdl.evaluation.recipes import load_recipe
 from emgdl.models.custom import Network, register_network
 from emgdl.training.gradient import Gradient
@@ -72,7 +71,7 @@ def check_seed(seed: int) -> None:
 def command_line(command: str, flags: Mapping[str, Any], overrides: Mapping[str, Any] | None, *files: StrPath) -> str:
     """The shell command that does what a call with these arguments does."""
     words = ["emgdl", command, *map(str, files)]
-    if not isinstance(flags["data"] if flags.get("data") is not None else "", str | os.PathLike):
+    if flags.get("data") is not None and not names_in(flags["data"]):
         return f"# emgdl.{command} was given recordings in memory; config.yaml has the other settings."
     for name, value in flags.items():
         flag = name.replace("_", "-")

@@ -132,8 +132,9 @@ def _possible(
         return skip(f"{Path(task.data).name} does not exist.")
     settings = settings_of(**arguments)
     spec = settings.data
-    if spec.simulate is None and not any(spec.location.glob("*")) and not (download and spec.download):
-        return skip(f"'{spec.name}' is not in $EMGDL_DATA.{' Add --download to fetch it.' * bool(spec.download)}")
+    for one in spec.members.values() or [spec]:
+        if one.simulate is None and not any(one.location.glob("*")) and not (download and one.download):
+            return skip(f"'{one.name}' is not in $EMGDL_DATA.{' Add --download to fetch it.' * bool(one.download)}")
     try:
         with warnings.catch_warnings(action="ignore", category=EmgdlWarning):  # The run itself gives them.
             plan = Plan(settings, check_model=False)

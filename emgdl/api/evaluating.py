@@ -59,7 +59,7 @@ def evaluate(
     """Trains and scores a method on each fold of a protocol, and writes a run folder with a report.
 
     Args:
-        data: A built-in data set's name, a folder, a YAML file, or a list of `Recording`.
+        data: A built-in data set's name, a folder, a YAML file, a list of those, or a list of `Recording`.
         recipe: A recipe's name or YAML file. It is 'default' unless named; 'cnn-raw' for a `network` or `module` of
             yours, which then gets raw windows; and 'lda' for an `estimator`, which gets Hudgins' features.
         protocol: A name, by default 'loso'; a scikit-learn splitter; or a function from the table of recordings to

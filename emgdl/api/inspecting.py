@@ -23,6 +23,7 @@ from emgdl.data.audit.quality import channel_flaws
 from emgdl.data.audit.survey import Audit, audit
 from emgdl.data.conditioning import examined
 from emgdl.data.dataset import load_dataset
+from emgdl.data.pooling import load_pooled
 from emgdl.data.sources.geometry import checked_grid
 from emgdl.data.sources.labelling import labelled_runs
 from emgdl.data.sources.source import scaled
@@ -126,7 +127,7 @@ def recordings(data: Data, *, window_ms: float | None = None, **options: Unpack[
         window_ms: The length of a window, in milliseconds.
         options: The data's description, as the command line's flags give it: `pattern`, `rate`, `ring` and so on.
     """
-    dataset = load_dataset(load_spec(data, options), window_ms)
+    dataset = load_pooled(load_spec(data, options), window_ms)
     rate, names = dataset.source_rate, tuple(dataset.channel_names)
     return [
         Recording(

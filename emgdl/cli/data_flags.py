@@ -27,7 +27,9 @@ def add_tables(parser: argparse.ArgumentParser, scores: bool) -> None:
 
 def add_data(parser: argparse.ArgumentParser, note: str) -> None:
     group = parser.add_argument_group("data")
-    group.add_argument("--data", metavar="D", help=f"a name from 'emgdl list', a YAML file or a folder {note}")
+    group.add_argument(
+        "--data", metavar="D", help=f"a name from 'emgdl list', a YAML file, a folder, or A,B for several {note}"
+    )
     group.add_argument("--pattern", help="a folder's paths, such as '{subject}/{session}/R_{repetition}_C_{label}.csv'")
     add_file_flags(group)
     group.add_argument("--ring", action=argparse.BooleanOptionalAction, help="the channels circle the limb, in order")

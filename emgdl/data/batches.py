@@ -12,7 +12,7 @@ from emgdl.core.batch import Batch
 from emgdl.data.windowset import WindowSet
 
 _DOMAINS_PER_BATCH = 4
-_GROUPS = {"subject": ("subject",), "session": ("subject", "session")}
+_GROUPS = {"subject": ("subject",), "session": ("subject", "session"), "dataset": ("dataset",)}
 
 
 @dataclass
@@ -56,7 +56,7 @@ def numbered_groups(parts: Sequence[WindowSet]) -> list[np.ndarray]:
         keys = [tuple(getattr(entry, name) for name in fields) for entry in entries]
         numbers = {key: number for number, key in enumerate(dict.fromkeys(keys[at] for at in met))}
         columns.append([numbers.get(key, -1) for key in keys])
-    table = np.array([*columns, [0] * len(entries)]).T
+    table = np.array(columns).T
     return [table[part.recordings] for part in parts]
 
 
@@ -99,3 +99,27 @@ class ShuffledBatches(RandomBatches):
         for at in np.array_split(self.rng.permutation(len(self.domains)), self.count):
             # Every process needs a batch, and batch norm two windows in it.
             yield np.resize(at, max(len(at), 2 * self.processes))[self.rank :: self.processes]
+
+
+@dataclass(kw_only=True)
+class WeightedBatches(RandomBatches):
+    """Draws each window as often as its share of the `weights` says."""
+
+    weights: np.ndarray
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        members = [np.flatnonzero(self.domains == domain) for domain in np.unique(self.domains)]
+        bounds = [self.weights[rows].cumsum() for rows in members]
+        totals = np.array([edges[-1] for edges in bounds])
+        for _ in range(self.count):
+            chosen = self.rng.choice(len(members), min(len(members), _DOMAINS_PER_BATCH), False, totals / totals.sum())
+            share = max(2 * self.processes, self.size // len(chosen))
+            at = [members[d][bounds[d].searchsorted(totals[d] * self.rng.random(share))] for d in chosen]
+            yield np.concatenate(at)[self.rank :: self.processes]
+
+
+def balancing_weights(windows: WindowSet) -> np.ndarray:
+    """Per window, a weight by which every data set counts the same, and within it every subject."""
+    sets, subjects = windows.groups("dataset"), windows.groups("subject")
+    people = np.bincount(sets[np.unique(subjects, return_index=True)[1]])
+    return 1 / (len(people) * people[sets] * np.bincount(subjects)[subjects])

@@ -18,8 +18,8 @@ from emgdl.core.options import resolve_options
 from emgdl.core.registry import ComponentConfig
 from emgdl.data.batches import RandomBatches, WindowData, numbered_groups
 from emgdl.data.conditioning import conditioned, examined
-from emgdl.data.dataset import load_dataset
 from emgdl.data.feature_cache import FeatureCaches
+from emgdl.data.pooling import load_pooled
 from emgdl.data.prepare import at_onsets, preprocessed
 from emgdl.data.resident import ResidentData, room_on
 from emgdl.data.sources.spec import Data, DataOptions, DataSpec, load_spec
@@ -275,7 +275,7 @@ class _FoldSettings:
 
 class _OpenFold:
     def __init__(self, settings: _FoldSettings) -> None:
-        dataset = examined(load_dataset(settings.spec, *settings.window_ms))
+        dataset = examined(load_pooled(settings.spec, *settings.window_ms))
         dataset = conditioned(dataset, settings.preprocessing, settings.representation)
         dataset = preprocessed(dataset, settings.preprocessing, settings.offline)
         self.dataset = at_onsets(dataset, settings.onset)

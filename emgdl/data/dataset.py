@@ -22,7 +22,7 @@ from emgdl.data.sources.spec import DataSpec
 from emgdl.data.truth import ClassLabels, truth_of
 from emgdl.dsp.windows import window_starts
 
-_COPY = "a copy of "
+COPY = "a copy of "
 _FLAWED = {"flat": "flat", "clipped": "clipped", "mains": "mostly mains hum"}
 RESEARCH_ONLY = "This is a research tool and no medical device. Do not use it to diagnose or treat anyone."
 
@@ -58,7 +58,7 @@ class Dataset(SharesMappedArrays):
 
     @property
     def simulated(self) -> bool:
-        return self.spec.simulate is not None
+        return any(spec.simulate is not None for spec in (self.spec, *self.spec.members.values()))
 
     @cached_property
     def digest(self) -> str:
@@ -86,7 +86,7 @@ class Dataset(SharesMappedArrays):
     @property
     def copies(self) -> list[str]:
         """The recordings that were dropped for having the same signal as another."""
-        return [name for name, reason in self.dropped.items() if reason.startswith(_COPY)]
+        return [name for name, reason in self.dropped.items() if reason.startswith(COPY)]
 
     @property
     def notes(self) -> list[str]:
@@ -101,6 +101,18 @@ class Dataset(SharesMappedArrays):
             return f"{self.spec.name}: {counts}; classes: {some(self.classes, 12)}"
         seconds = sum(entry.samples - self.window.context for entry in self.entries) / self.window.rate
         return overview(self.spec.name, self.entries, seconds, [target.name for target in self.targets])
+
+    def apart(self) -> list["Dataset"]:
+        """Each of the pooled data sets, with its own sessions and repetitions to score; or else this one."""
+        sets = []
+        for name, member in self.spec.members.items():
+            sessions = [session for session in self.sessions if session.startswith(f"{name}/")]
+            named = member.calibration_session
+            if named is not None and (named != "second" or f"{name}/{named}" in sessions):
+                named = f"{name}/{named}"
+            spec = replace(member, sessions=sessions, calibration_session=named, rest=self.rest)
+            sets.append(replace(self, spec=spec, entries=[entry for entry in self.entries if entry.dataset == name]))
+        return [one for one in sets if one.entries] or [self]
 
     def window_starts(self, entry: Entry) -> np.ndarray:
         return window_starts(entry.samples, self.window) if self.onset_starts is None else self.onset_starts[entry.name]
@@ -142,7 +154,7 @@ def load_dataset(spec: DataSpec, window_ms: float | None = None, step_ms: float 
         len(left) >= truth.fewest_labels,
         f"'{spec.name}' has only one class ({some(left)}). Check the {{label}} of --pattern.",
     )
-    _warn_of(dropped)
+    warn_of_dropped(dropped)
     if spec.rest is not None and spec.rest not in classes:
         raise unknown("rest class", spec.rest, classes)
     classes = [name for name in classes if name in left]
@@ -163,7 +175,9 @@ def _read_all(source: FileSource | SimulatedSource | MemorySource, metadata: dic
             metadata["targets"], metadata["unit"] = recording.targets, recording.units
         _check_alike(first.name, first.recording, found.name, recording)
         signal = in_channel_order(recording, metadata["channel_names"]).astype(np.float32)
-        metadata["entries"].append(asdict(entry_of(found, signal, start)))
+        entry = asdict(entry_of(found, signal, start))
+        del entry["dataset"]  # Only pooling fills it, and earlier releases read this cache too.
+        metadata["entries"].append(entry)
         metadata["fingerprints"][found.name] = fingerprint(signal)
         add_flaws(metadata["flaws"], found.name, signal, recording.rate, metadata["channel_names"])
         start += recording.samples
@@ -223,17 +237,17 @@ def _find_unusable(
             dropped[entry.name] = "without a value of the target"
     usable = [entry for entry in entries if entry.name not in dropped]
     for kept, *copies in find_copies(usable, fingerprints, lambda e: signal[:, e.start : e.start + e.samples]):
-        dropped |= dict.fromkeys(copies, _COPY + kept)
+        dropped |= dict.fromkeys(copies, COPY + kept)
     return {entry.name: dropped[entry.name] for entry in entries if entry.name in dropped}
 
 
-def _warn_of(dropped: dict[str, str]) -> None:
+def warn_of_dropped(dropped: dict[str, str]) -> None:
     by_reason = defaultdict(list)
     for name, reason in dropped.items():
-        by_reason[_COPY if reason.startswith(_COPY) else reason].append(name)
+        by_reason[COPY if reason.startswith(COPY) else reason].append(name)
     for reason, names in by_reason.items():
         count = f"{len(names)} recording{'s' if len(names) > 1 else ''}"
-        if reason != _COPY:
+        if reason != COPY:
             warn(f"Skipped {count} {reason}: {some(names, 5)}.")
             continue
         folders = Counter(name.rpartition("/")[0] for name in names)

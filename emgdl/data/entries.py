@@ -18,7 +18,10 @@ NO_SUBJECT = "everyone"
 
 @dataclass(frozen=True)
 class Entry:
-    """One recording: `samples` rows of the data set's signal, from row `start`."""
+    """One recording: `samples` rows of the data set's signal, from row `start`.
+
+    `dataset` is empty unless several are pooled.
+    """
 
     name: str
     subject: str
@@ -30,6 +33,7 @@ class Entry:
     samples: int
     digest: str
     fault: str | None = None
+    dataset: str = ""
 
 
 def entry_of(found: Found, signal: np.ndarray, start: int) -> Entry:

@@ -14,8 +14,9 @@ from emgdl.core.recording import WindowSpec
 from emgdl.data.audit.findings import class_messages, flaw_messages
 from emgdl.data.cache import cached_array
 from emgdl.data.conditioning import conditioned, examined
-from emgdl.data.dataset import Dataset, load_dataset
+from emgdl.data.dataset import Dataset
 from emgdl.data.feature_tables import load_tables
+from emgdl.data.pooling import load_pooled
 from emgdl.data.sources.spec import DataSpec
 from emgdl.dsp.onsets import OnsetWindows
 from emgdl.dsp.preprocessing import Preprocessing
@@ -30,9 +31,12 @@ def dataset_for(spec: DataSpec, recipe: Recipe) -> Dataset:
 
 
 def audited(spec: DataSpec, recipe: Recipe) -> Dataset:
-    """Warns of what the audit finds in the recordings that are kept; `load_dataset` has warned of the others."""
-    dataset = load_tables(spec) if spec.tables else examined(load_dataset(spec, recipe.window_ms, recipe.step_ms))
-    lacking = class_messages(dataset.entries, dataset.predicted_classes)
+    """Warns of what the audit finds in the recordings that are kept; loading has warned of the others."""
+    dataset = load_tables(spec) if spec.tables else examined(load_pooled(spec, recipe.window_ms, recipe.step_ms))
+    lacking = []
+    for one in dataset.apart():
+        held = {entry.label for entry in one.entries}
+        lacking += class_messages(one.entries, [name for name in dataset.predicted_classes if name in held])
     # Whoever deals with an offset or an envelope tells of it, and of what was done.
     flaws = {kind: found for kind, found in dataset.flaws.items() if kind not in ("offset", "drift", "envelope")}
     for message in (*flaw_messages(flaws, dataset.entries), *lacking):

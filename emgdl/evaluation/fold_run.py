@@ -19,6 +19,7 @@ from emgdl.data.cues import CuedWindows
 from emgdl.data.splits.folds import Fold
 from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.levels import Level
+from emgdl.evaluation.offered import models_by_subject
 from emgdl.evaluation.online import online_outputs
 from emgdl.evaluation.outputs import cached_inputs, outputs_at_levels, outputs_of
 from emgdl.evaluation.plan import Plan
@@ -134,14 +135,15 @@ def _scored(plan: Plan, model: EMGModel, fold: Fold, test: WindowSet) -> tuple[n
     levels, subjects = plan.settings.levels, test.field("subject")
     people = {subject: fold.of_person(subject) for subject in dict.fromkeys(subjects)}
     results: dict[str, list[CalibrationResult]] = {subject: [] for subject in people}
+    models = models_by_subject(model, plan.dataset, fold)
     outputs = np.empty((len(levels), len(test), len(model.task.names)), np.float32)
     for (subject, theirs), (at, level) in itertools.product(people.items(), enumerate(levels)):
         rows = subjects == subject
-        outputs[at, rows], result = _at_level(plan, model, theirs, level, test[rows])
+        outputs[at, rows], result = _at_level(plan, models[subject], theirs, level, test[rows])
         results[subject].append(result)
 
     def predict(subject: str, batches: Sequence[Tensor]) -> np.ndarray:
-        return outputs_at_levels(model, results[subject], batches)
+        return outputs_at_levels(models[subject], results[subject], batches)
 
     records: dict[str, LevelRecord] = {}
     for at, scores in enumerate(plan.task.fold_scores(outputs, test, predict, plan.settings.seed)):

@@ -26,7 +26,7 @@ _INCIDENTAL = re.compile(
     r"emgdl_version|code_digest|(recipe\.|sweep\.overrides\.)?(metrics|trainer\.logger|trainer$)(\..*)?|"
     r"(recipe\.|sweep\.overrides\.)(training|trainer)\.(accelerator|devices|num_nodes|strategy)|"
     r"(recipe\.)?description|from\.root|sweep\.overrides|sweep\.recipes\..*\.path"
-    r"|data\.(root|tables\.(train|test)|description|credit|notes|legacy|download(\..*)?)"
+    r"|data\.(datasets\..*\.)?(root|tables\.(train|test)|description|credit|notes|legacy|download(\..*)?)"
 )
 _IN_WORDS = {"user_code_digest": "your code has changed", "splits_digest": "your protocol gives other splits"}
 _FIRST_VERSIONS = dict.fromkeys(("preprocessing", "features", "splitting", "training"), 1)

@@ -1,6 +1,7 @@
 """The model object: preprocessing, representation, placement, scaling, network, task and adapters in one module."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -23,6 +24,7 @@ from emgdl.features.transforms.inputs import Inputs
 from emgdl.models.custom import Network
 from emgdl.models.fuzzy.rules import outputs_at_centres, premises_in_words
 from emgdl.models.fuzzy.takagi_sugeno import TakagiSugeno
+from emgdl.models.head import head_of, inputs_of
 from emgdl.models.registry import build_network
 from emgdl.pipeline.adapter import POPULATION_ADAPTERS, Adapter, PopulationAdapter
 from emgdl.pipeline.memory import Memory, MemoryOptions
@@ -317,6 +319,33 @@ class EMGModel(StoredNames):
             return outputs
 
         return self.over(prepared, starts, following, len(self.task.names))
+
+    @torch.no_grad()
+    def embed(self, signal: np.ndarray) -> np.ndarray:
+        """The features that the network's last layer decides by, after any calibration.
+
+        A network without a linear last layer, such as a forest, gives its scaled input.
+
+        Args:
+            signal: Channels x time, at `rate` and in the model's unit.
+
+        Returns:
+            Windows x features, with a row for each window of `predict`.
+        """
+        head: nn.Module | None = None
+        with suppress(EmgdlError):
+            head = head_of(self.network, self.inputs.shape)
+
+        def features(windows: Tensor) -> Tensor:
+            x = self.network_input(self.represent(windows)[0])
+            if head is None:
+                return x.flatten(1)
+            with inputs_of(head) as seen:
+                self.network(x)
+            return seen[-1].reshape(len(x), -1) if seen else x.flatten(1)
+
+        width = features(torch.ones(1, self.window.channels, self.window.length, device=self.device)).shape[1]
+        return self._over(signal, features, width)[1]
 
     @torch.no_grad()
     def uncertainty(self, signal: np.ndarray) -> np.ndarray:

@@ -64,6 +64,10 @@ def summary_text(results: Results) -> str:
     summary = [
         ["mean over subjects", *(percent(scores["accuracy"]) for scores in levels)],
         ["95 % interval", *map(interval, levels)],
+        *(
+            [f"mean of {same[0]['dataset']}", *(percent(row["accuracy"]) for row in same)]
+            for same in zip(*(scores.get("datasets", []) for scores in levels), strict=True)
+        ),
         ["balanced accuracy", *(percent(scores["balanced_accuracy"]) for scores in levels)],
         ["macro F1", *(percent(scores["macro_f1"]) for scores in levels)],
         *([name, *(figure(scores[name]) for scores in levels)] for name in results.get("metrics", {})),

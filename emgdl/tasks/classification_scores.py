@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from emgdl.core.names import natural_order
+from emgdl.data.dataset import Dataset
 from emgdl.data.windowset import WindowSet
 from emgdl.tasks.base import Predictions, Predictor
 from emgdl.tasks.metrics import Scored, Scores, mean_over_subjects, spread_and_interval, subject_scores
@@ -35,9 +36,25 @@ def classification_scores(folds: Sequence[Predictions]) -> Scores:
         "worst_subject": {"subject": worst, "accuracy": rows[worst]["accuracy"]},
         "confusion": np.sum([windows.confusion() for windows in scored.values()], axis=0).tolist(),
         "sessions": _by_session(folds),
+        **({"datasets": _by_dataset(dataset, rows)} if dataset.spec.datasets else {}),
         "diagnosis": None,
         "subjects": [{"subject": subject, **row} for subject, row in rows.items()],
     }
+
+
+def _by_dataset(dataset: Dataset, rows: dict[str, Scores]) -> list[Scores]:
+    members = defaultdict(list)
+    for subject, name in {entry.subject: entry.dataset for entry in dataset.entries if entry.subject in rows}.items():
+        members[name].append(rows[subject])
+    return [
+        {
+            "dataset": name,
+            "subjects": len(own),
+            **{key: mean_over_subjects([row[key] for row in own]) for key in ("accuracy", "balanced_accuracy")},
+            "accuracy_ci95": spread_and_interval([row["accuracy"] for row in own])[1],
+        }
+        for name, own in members.items()
+    ]
 
 
 def _by_session(folds: Sequence[Predictions]) -> list[Scores]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from emgdl.core.errors import warn
 from emgdl.core.options import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, UnitInterval
-from emgdl.data.batches import RandomBatches, ShuffledBatches
+from emgdl.data.batches import RandomBatches, ShuffledBatches, WeightedBatches, balancing_weights
 from emgdl.features.transforms.augmentations import AUGMENTATIONS
 from emgdl.models.head import head_of
 from emgdl.pipeline.model import EMGModel
@@ -67,6 +67,9 @@ class Gradient:
         if self.needs_validation and not len(setup.validation):
             warn("There are too few recordings for a validation part, so training does not stop early.")
         sampler, epochs, steps = self._length(domains if invariances else np.zeros_like(domains), options, setup.seed)
+        if setup.train.groups("dataset").any():
+            weights = balancing_weights(setup.train)
+            sampler = WeightedBatches(sampler.domains, sampler.size, sampler.count, sampler.rng, weights=weights)
         hardware = Hardware(self.accelerator, self.devices, self.num_nodes, self.strategy, self.precision)
         if model.recipe.module is not None:
             # Lightning counts a step for each optimiser, so only the epochs say how long a user's module trains.
@@ -83,7 +86,9 @@ class Gradient:
             self.patience,
             self.clip_norm,
         )
-        module = TaskModule(model, schedule, augmentations, invariances, domain=domain, logged_early=unforeseen)
+        module = TaskModule(
+            model, schedule, augmentations, invariances, domain=domain, logged_early=unforeseen, offered=setup.offered()
+        )
         data = EMGDataModule.of(setup.parts(module.augmented.takes_windows), self.batch_size, sampler)
         return run_trainer(module, epochs, hardware, data, steps, options)
 

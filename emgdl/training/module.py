@@ -23,6 +23,8 @@ from emgdl.training.setup import Curves, curve_row
 
 _QUANTILES = 4096
 _MOST_UNLOGGED = 64
+# A logit that has no chance, and still fits half precision.
+_OUT = -1e4
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,13 @@ class Schedule:
 class TaskModule(KeepsCurves):
     """Trains on `Batch`es whose x is a representation; in training it is the windows, if an augmentation needs those.
 
-    The `invariances` work against the batch's `domain`. `absent` classes are those that the data lacks. Logging
-    takes a third of a small network's step, so many steps are logged at once, unless `logged_early`.
+    The `invariances` work against the batch's `domain`. `absent` classes are those that the data lacks. With
+    `offered` (data sets x classes), a window competes only among the classes of its own data set. Logging takes a
+    third of a small network's step, so many steps are logged at once, unless `logged_early`.
     """
 
     absent: Tensor
+    offered: Tensor | None
 
     def __init__(
         self,
@@ -59,6 +63,7 @@ class TaskModule(KeepsCurves):
         absent: Sequence[int] = (),
         domain: Literal["subject", "session"] = "subject",
         logged_early: bool = False,
+        offered: Tensor | None = None,
     ) -> None:
         super().__init__()
         self.save_hyperparameters(asdict(schedule))
@@ -66,6 +71,7 @@ class TaskModule(KeepsCurves):
         self.augmented, self.total_steps = Augmented(augmentations), schedule.steps
         self.invariances = nn.ModuleList(invariances)
         self.register_buffer("absent", torch.tensor(list(absent), dtype=torch.long), persistent=False)
+        self.register_buffer("offered", offered, persistent=False)
         self.metrics: Any = nn.ModuleDict(
             {f"{stage}_metrics": nn.ModuleDict(model.task.training_metrics()) for stage in ("train", "val", "test")}
         )
@@ -81,7 +87,14 @@ class TaskModule(KeepsCurves):
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
         outputs, hidden, targets = self._mixed_pass(self.augmented(self.model, batch["x"], training=True), batch["y"])
-        loss = self.model.task.loss(outputs, targets, self.schedule.label_smoothing)
+        smoothing = self.schedule.label_smoothing
+        if self.offered is not None:
+            offered = self.offered[batch["dataset"]]
+            offered = offered | offered.roll(1, 0) if self.schedule.mixup else offered
+            # Smoothing over all classes would teach the very ones that are left out.
+            even = (offered / offered.sum(1, keepdim=True)).to(targets.dtype)
+            outputs, targets, smoothing = outputs.masked_fill(~offered, _OUT), targets.lerp(even, smoothing), 0.0
+        loss = self.model.task.loss(outputs, targets, smoothing)
         self._unlogged.append((loss.detach() * len(outputs), outputs.detach(), batch["y"]))
         # Always from this hook: Lightning keeps apart what is logged under one name from two.
         if self._logged_early or len(self._unlogged) == _MOST_UNLOGGED or self._ends_epoch():
@@ -93,6 +106,8 @@ class TaskModule(KeepsCurves):
 
     def validation_step(self, batch: Batch, index: int) -> None:
         outputs = self(batch["x"])
+        if self.offered is not None:
+            outputs = outputs.masked_fill(~self.offered[batch["dataset"]], _OUT)
         self._log("val", self.model.task.loss(outputs, batch["y"]), outputs, batch["y"])
 
     def test_step(self, batch: Batch, index: int) -> None:
@@ -133,7 +148,7 @@ class TaskModule(KeepsCurves):
             outputs = self.model.task.outputs_of(self.model.network, x)
         if len(self.absent):
             # Classes that the data lacks are left out of the contest, or they would be trained away.
-            outputs = outputs.index_fill(1, self.absent, -1e4)
+            outputs = outputs.index_fill(1, self.absent, _OUT)
         return outputs, hidden, targets
 
     def on_train_epoch_end(self) -> None:

@@ -41,6 +41,16 @@ class TrainingSetup:
         """What the network is to learn: each window's class, or its standardised targets."""
         return self.model.task.encode(windows.truth)
 
+    def offered(self) -> Tensor | None:
+        """Data sets x classes: which has which, by the batches' numbers. None unless some set lacks another's class."""
+        classes, sets = self.train.dataset.predicted_classes, (self.train, self.validation.thinned(_VALIDATION_WINDOWS))
+        if not classes or not self.train.groups("dataset").any():
+            return None
+        numbers = np.concatenate(numbered_groups(sets))[:, 2]
+        offered = np.zeros((numbers.max() + 1, len(classes)), bool)
+        offered[numbers, np.concatenate([windows.labels for windows in sets])] = True
+        return None if offered.all() else torch.from_numpy(offered)
+
     def scaled_batches(self, windows: WindowSet) -> Iterator[tuple[Tensor, Tensor]]:
         labels, done = torch.from_numpy(self.answers(windows)), 0
         for x in self.cache.batches(windows.rows):

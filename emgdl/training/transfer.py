@@ -40,7 +40,8 @@ def dataset_like(model: EMGModel, spec: DataSpec, recipe: Recipe) -> Dataset:
     _check_targets(model, dataset)
     order = None if spec.reader.get("columns") else channel_order(dataset.channel_names, model.origin.channel_names)
     if order is not None:
-        dataset = replace(dataset, signal=dataset.signal[order], prepared_by=["channels", order])
+        prepared_by = ["channels", order, *(dataset.prepared_by or [])]
+        dataset = replace(dataset, signal=dataset.signal[order], prepared_by=prepared_by)
         dataset = replace(dataset, channel_names=model.origin.channel_names)
     if (factor := conversion(dataset.unit, model.origin.unit)) != 1:
         warn(f"{name} is in {dataset.unit}, and is converted to the model's {model.origin.unit}.")

@@ -45,7 +45,9 @@ def values(entries, field):
 
 @given(
     st.lists(st.sampled_from(grid(5, [1, 2, 10], 4, "xyz")), min_size=1, max_size=120, unique=True),
-    st.sampled_from([name for name in PROTOCOLS if name not in ("random-windows", "train-test")]),
+    st.sampled_from(
+        [name for name in PROTOCOLS if name not in ("random-windows", "train-test", "leave-one-dataset-out")]
+    ),
     st.integers(0, 99),
 )
 def test_parts_are_disjoint_on_any_ragged_data(cells, protocol, seed):

@@ -11,14 +11,14 @@ import emgdl.evaluation.fold_run
 from emgdl import EmgdlError
 from emgdl.core.files import read_yaml, to_yaml
 from emgdl.core.version import STEP_VERSIONS
-from emgdl.data.splits.protocols import PROTOCOLS, TRAIN_TEST
+from emgdl.data.splits.protocols import LEAVE_ONE_DATASET_OUT, PROTOCOLS, TRAIN_TEST
 
 
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-@pytest.mark.parametrize("protocol", [name for name in PROTOCOLS if name != TRAIN_TEST])
+@pytest.mark.parametrize("protocol", [name for name in PROTOCOLS if name not in (TRAIN_TEST, LEAVE_ONE_DATASET_OUT)])
 def test_the_files_of_a_run_agree_with_each_other(own_cohort, protocol):
     for path in own_cohort.glob("S2/*/*"):
         write_csv(

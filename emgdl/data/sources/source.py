@@ -177,6 +177,11 @@ class MemorySource:
 
 def open_source(spec: DataSpec, lenient: bool = False) -> SimulatedSource | FileSource | MemorySource:
     require(not spec.tables, "Tables of features hold no recordings. Only evaluate and train take them.")
+    require(
+        not spec.datasets,
+        f"'{spec.name}' is several data sets, and their uncut files are read one set at a time. Give --data one of "
+        f"them: {', '.join(spec.datasets)}.",
+    )
     if spec.memory_digest is not None:
         return MemorySource(spec)
     return FileSource(spec, lenient) if spec.simulate is None else SimulatedSource(spec)

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, TypedDict, cast
 
 from emgdl.core.electrodes import Electrodes
 from emgdl.core.errors import EmgdlError, require, unknown
@@ -35,8 +35,12 @@ _ABOUT_TABLES = (
 )
 _ABOUT_FILES = {"root", "pattern", "label_column", "target_column", "channels", "layout", "intervals"}
 _ABOUT_FILES |= {"train_table", "test_table", "skip_damaged"}
-Data = StrPath | Sequence[Recording]
-"""A built-in data set's name, a folder, a YAML file, or recordings in memory."""
+_ABOUT_POOL = {"classes", "ignore_labels", "subjects", "rest"}
+_ABOUT_EACH_SET = {"trim_ms", "offset", "envelope", "skip_damaged", "test_repetitions"}
+_KEYS_OF_POOL = {"name", "description", "credit", "notes", "datasets", "window_ms", "step_ms", *_ABOUT_POOL}
+Data = StrPath | Sequence[StrPath] | Sequence[Recording]
+"""A built-in data set's name, a folder, a YAML file, several of those, or recordings in memory."""
+_LISTED = str | os.PathLike | dict
 _EXAMPLE_PATTERN = "--pattern '{subject}/{session}/R_{repetition}_C_{label}.csv'"
 
 
@@ -118,6 +122,12 @@ class DataSpec:
     memory_digest: str | None = None
     memory: Any = None
     legacy: bool | None = None
+    datasets: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def members(self) -> dict[str, "DataSpec"]:
+        """The data sets that this one pools, if any."""
+        return {name: DataSpec(**settings) for name, settings in self.datasets.items()}
 
     @property
     def location(self) -> Path:
@@ -161,12 +171,18 @@ def load_spec(data: Data, options: DataOptions, *, doubts: list[str] | None = No
     if "intervals" in given:
         given["intervals"] = _table_path(given["intervals"], Path())
     memory = None
-    if not isinstance(data, str | os.PathLike):
+    if len(names := names_in(data)) == 1:
+        data = names[0]
+    if len(names) > 1:
+        settings = _of_pool({"datasets": names}, given)
+    elif not isinstance(data, str | os.PathLike):
         settings = _of_memory(memory := InMemory(_listed(data)), given)
     elif "train_table" in given or "test_table" in given:
         settings = _of_tables(data, given)
+    elif "datasets" in (described := _described(data, "pattern" in given)):
+        settings = _of_pool(described, given)
     else:
-        settings = {**_described(data, "pattern" in given), **given}
+        settings = described | given
     for key in ("subjects", "sessions", "classes", "ignore_labels", "bad_channels", "test_repetitions"):
         if settings.get(key) is not None:
             settings[key] = split_names(str(settings[key]) if isinstance(settings[key], int) else settings[key])
@@ -209,7 +225,7 @@ def load_spec(data: Data, options: DataOptions, *, doubts: list[str] | None = No
         spec.simulate is None or not spec.target_columns,
         "The simulator makes gestures, and no signal to predict. Give --target-column with --data and a folder.",
     )
-    if spec.pattern is not None or spec.simulate is not None or spec.tables or memory:
+    if spec.pattern is not None or spec.simulate is not None or spec.tables or spec.datasets or memory:
         return spec
     if pattern := bids_pattern(spec.location, spec.labelled_otherwise):
         return replace(spec, pattern=pattern)
@@ -228,6 +244,14 @@ def load_spec(data: Data, options: DataOptions, *, doubts: list[str] | None = No
         f"{data} does not say which files to read, and none looks like a recording. "
         f"Describe their paths, for example {_EXAMPLE_PATTERN}."
     )
+
+
+def names_in(data: Data) -> list[StrPath]:
+    """The data sets that are named, by a list or with commas; none for recordings in memory."""
+    if isinstance(data, str) and "," in data and not Path(data).expanduser().exists():
+        return [*split_names(data)] or [data]
+    items: Sequence[Any] = data if isinstance(data, list | tuple) else [data]
+    return list(items) if all(isinstance(item, str | os.PathLike) for item in items) else []
 
 
 def write_spec(spec: DataSpec, target: Path) -> None:
@@ -249,6 +273,46 @@ def write_spec(spec: DataSpec, target: Path) -> None:
         if key in settings and Path(settings[key]).is_relative_to(home := target.absolute().parent):
             settings[key] = Path(settings[key]).relative_to(home).as_posix()
     write_text(target, to_yaml(settings))
+
+
+def _of_pool(described: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """Options that describe files go to the plain folders alone: `--rate` must not change a set that states its own."""
+    for key in described.keys() - _KEYS_OF_POOL:
+        raise EmgdlError(f"'{key}' cannot stand beside 'datasets'. Give it to each, as in {{data: NAME, {key}: ...}}.")
+    items = described["datasets"]
+    require(
+        isinstance(items, list) and len(items) > 1 and all(isinstance(item, _LISTED) for item in items),
+        "'datasets' must list two or more, as in [myo, {data: my-folder, pattern: ..., rate: 1000}].",
+    )
+    for_each = {key: value for key, value in given.items() if key in _ABOUT_EACH_SET}
+    for_folders = {key: value for key, value in given.items() if key not in _ABOUT_POOL | _ABOUT_EACH_SET}
+    members: dict[str, DataSpec] = {}
+    unused = list(for_folders)
+    for item in items:
+        own = dict(item) if isinstance(item, dict) else {"data": item}
+        require("data" in own, "An item of 'datasets' has no 'data'. Give it a name, a folder or a YAML file.")
+        data, name = own.pop("data"), own.pop("name", None)
+        path = Path(data).expanduser()
+        if data not in shipped("datamodules") and path.is_dir() and not (path / DESCRIPTION_FILE).is_file():
+            own, unused = for_folders | own, []
+        member = load_spec(data, cast(DataOptions, own | for_each))
+        member = replace(member, name=str(name or member.name), folder=member.folder or member.name)
+        require(not member.datasets and not member.tables, f"{data} is no single set of recordings. List only those.")
+        require(
+            member.name not in members,
+            f"Two of the data sets are called '{member.name}'. Leave one out, or give each a 'name' in a YAML file of "
+            "'datasets'.",
+        )
+        members[member.name] = member
+    for key in unused:
+        raise EmgdlError(
+            f"--{key.replace('_', '-')} is about one data set, and these describe themselves. Leave it out, or give it "
+            f"to one in a YAML file, as in 'datasets: [{{data: NAME, {key}: ...}}, ...]'."
+        )
+    targets = next(iter(members.values())).target_columns
+    pooled = {"datasets": {name: member.settings() for name, member in members.items()}}
+    chosen = {key: value for key, value in given.items() if key in _ABOUT_POOL}
+    return {"name": "+".join(members), "target_column": targets or None} | described | pooled | chosen
 
 
 def _listed(data: Any) -> list[Any]:
@@ -302,7 +366,17 @@ def _described(data: StrPath, has_pattern: bool) -> dict[str, Any]:
         settings["root"] = str((file.parent / Path(str(settings["root"])).expanduser()).resolve())
     if settings.get("intervals") is not None:
         settings["intervals"] = _table_path(str(settings["intervals"]), file.parent)
+    if isinstance(settings.get("datasets"), list):
+        settings["datasets"] = [_found_from(file.parent, item) for item in settings["datasets"]]
     return settings
+
+
+def _found_from(home: Path, item: Any) -> Any:
+    """An item of 'datasets', whose path counts from the YAML file's folder."""
+    if isinstance(item, dict):
+        return item | {key: _found_from(home, str(item[key])) for key in item.keys() & {"data", "root"}}
+    is_path = isinstance(item, str) and item not in shipped("datamodules") and (home / item).exists()
+    return str(home / item) if is_path else item
 
 
 def _labels(labels: Any) -> Any:

@@ -68,7 +68,7 @@ def folds_named(dataset: Dataset, named: Sequence[NamedFold]) -> list[Fold]:
 def _table(dataset: Dataset, entries: list[Entry]) -> pd.DataFrame:
     columns = {key: [getattr(e, key) for e in entries] for key in ("name", "subject", "session", "repetition", "label")}
     seconds = [(entry.samples - dataset.window.context) / dataset.window.rate for entry in entries]
-    return pd.DataFrame(columns | {"dataset": dataset.spec.name, "seconds": seconds})
+    return pd.DataFrame(columns | {"dataset": [e.dataset or dataset.spec.name for e in entries], "seconds": seconds})
 
 
 def _splits(protocol: Any, table: pd.DataFrame) -> Iterator[Any]:

@@ -25,14 +25,14 @@ from emgdl.data.splits.folds import (
 from emgdl.data.splits.repetitions import USUAL, by_repetition
 from emgdl.data.windowset import WindowSet
 
-TRAIN_TEST = "train-test"
+TRAIN_TEST, LEAVE_ONE_DATASET_OUT = "train-test", "leave-one-dataset-out"
 
 
 @dataclass(frozen=True)
 class Protocol:
     """`needs` completes 'it needs ...' when the data gives no fold. `leaks` marks a score that cannot be trusted.
 
-    One that `pools` the subjects has no folds of their own.
+    One that `pools` the subjects has no folds of their own. A `personal` one goes by each data set's own description.
     """
 
     split: Callable[[Dataset, np.random.Generator], Iterator[Fold]]
@@ -41,6 +41,7 @@ class Protocol:
     leaks: bool = False
     pools: bool = False
     words_for_patients: str | None = None
+    personal: bool = False
 
 
 def make_folds(
@@ -52,7 +53,8 @@ def make_folds(
     """
     chosen = find_protocol(protocol)
     if protocol in PROTOCOLS:
-        folds = [fold for fold in chosen.split(dataset, np.random.default_rng(seed)) if fold.test]
+        rng, sets = np.random.default_rng(seed), dataset.apart() if chosen.personal else [dataset]
+        folds = [fold for one in sets for fold in chosen.split(one, rng) if fold.test]
     else:
         folds = folds_named(dataset, named or users_folds(dataset, protocol, seed, calibrates=False))
     folds = [fold for fold in folds if fold.train] if trains else [replace(f, train=[], validation=[]) for f in folds]
@@ -62,8 +64,12 @@ def make_folds(
             f"The protocol '{protocol}' needs {chosen.needs}. Tables of features take '{TRAIN_TEST}' if there are two, "
             "'loso' if they have a column named subject or patient, or 'holdout-kfold'."
         )
+    require(
+        bool(folds) or protocol != LEAVE_ONE_DATASET_OUT,
+        f"The protocol '{protocol}' needs {chosen.needs}. Name them, as in --data myo,3dc, or choose 'loso'.",
+    )
     if not folds:
-        others = [name for name in PROTOCOLS if name not in (protocol, TRAIN_TEST)]
+        others = [name for name in PROTOCOLS if name not in (protocol, TRAIN_TEST, LEAVE_ONE_DATASET_OUT)]
         raise EmgdlError(
             f"The protocol '{protocol}' needs {chosen.needs}, but '{dataset.spec.name}' has {len(subjects)} subject(s) "
             f"({some(subjects)}) and {len(dataset.sessions)} session(s) ({some(dataset.sessions)}). Check the fields "
@@ -134,6 +140,24 @@ def _loso(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]:
         several = len({entry.subject for entry in others}) > 1
         train, validation = hold_out_validation(others, rng) if several else (others, [])
         yield Fold(subject, train, validation, test, calibration)
+
+
+def _leave_one_dataset_out(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]:
+    sets = dataset.apart()
+    for one in sets if len(sets) > 1 else ():
+        name = one.spec.name
+        others = [entry for entry in dataset.entries if entry.dataset != name]
+        if unseen := dataset.truth.classes_among(labels_of(one.entries) - labels_of(others)):
+            warn(f"Not scored in '{name}', because no other data set has them: {some(sorted(unseen), 8)}.")
+        shared = replace(one, entries=[entry for entry in one.entries if entry.label not in unseen])
+        if len(labels_of(shared.entries)) < dataset.truth.fewest_labels:
+            continue
+        if one.spec.calibration_session is None:
+            parts = [set_aside_calibration(one, recordings) for recordings in _subjects(shared).values()]
+        else:
+            parts = [(fold.calibration, fold.test) for fold in _cross_session(shared, rng)]
+        calibration, test = ([entry for part in parts for entry in part[at]] for at in range(2))
+        yield Fold(name, *hold_out_validation(others, rng), test, calibration)
 
 
 def _cross_session(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]:
@@ -212,11 +236,19 @@ PROTOCOLS = {
         words_for_patients="Each patient is left out in turn, and all of their recordings are scored. The model trains "
         "on everyone else; whole patients of each class make the validation part.",
     ),
+    LEAVE_ONE_DATASET_OUT: Protocol(
+        _leave_one_dataset_out,
+        "Each data set is left out in turn, and the model trains on the others. Its people are scored on the classes "
+        "that it shares with those. Each person's calibration part is as under loso, or as under cross-session if the "
+        "data set names a session for it, and is never scored.",
+        "two or more data sets that share classes",
+    ),
     "cross-session": Protocol(
         _cross_session,
         "Each person gets a model trained on their own first session and scored on their later ones. A session set "
         "aside for calibration is never scored.",
         "a subject with a session to train on and another to score",
+        personal=True,
     ),
     "leave-one-session-out": Protocol(
         _leave_one_session_out,
@@ -235,6 +267,7 @@ PROTOCOLS = {
         "NinaPro. Of the rests between movements, each part keeps about one movement's worth, from every exercise. The "
         "electrodes do not move in between, so this says nothing about a new person or a new day.",
         "the repetitions of --test-repetitions (by default 2 and 5), and another to train on",
+        personal=True,
     ),
     "holdout-kfold": Protocol(
         _holdout_kfold,
