@@ -5,7 +5,7 @@ JOBS ?= $(shell $(PYTHON) -c 'import os; print(min(os.cpu_count(), 8) + 1)')
 KEEP_MEMORY := MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=1000000000
 BIN := .venv/bin
 
-.PHONY: docs demo test lint lowest install benchmark myo-7
+.PHONY: docs demo test lint lowest install benchmark myo-7 armband
 
 demo: .venv/.runs
 	$(BIN)/emgdl evaluate
@@ -31,6 +31,10 @@ benchmark: install
 
 myo-7: install
 	$(BIN)/python benchmarks/myo_7.py
+
+armband: install
+	$(BIN)/python benchmarks/armband.py
+	$(BIN)/python benchmarks/armband_people.py
 
 install: .venv/.installed
 

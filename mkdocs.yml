@@ -72,4 +72,5 @@ nav:
       - Features: features.md
       - Signals: signals.md
       - The model myo-7: pretrained/myo-7/README.md
+      - The model armband: pretrained/armband/README.md
       - Contributing: CONTRIBUTING.md

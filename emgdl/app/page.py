@@ -36,8 +36,13 @@ def build_page(jobs: Jobs) -> gr.Blocks:
         with gr.Tab("Evaluate"):
             evaluate_tab(jobs, offered, trained)
         with gr.Tab("Predict"):
-            predict_tab(jobs, list(offered["models"]), trained)
+            predict_tab(jobs, _models(offered), trained)
         with gr.Tab("Live"):
-            live_tab(jobs, list(offered["models"]), trained)
+            live_tab(jobs, _models(offered), trained)
         page.unload(forget)
     return page.queue(default_concurrency_limit=None)
+
+
+def _models(offered: dict[str, dict[str, str]]) -> list[str]:
+    """A menu opens on its first, which must not change when another model is shipped."""
+    return sorted(offered["models"], key=lambda name: name != "myo-7")
