@@ -345,7 +345,8 @@ class EMGModel(StoredNames):
             return seen[-1].reshape(len(x), -1) if seen else x.flatten(1)
 
         width = features(torch.ones(1, self.window.channels, self.window.length, device=self.device)).shape[1]
-        return self._over(signal, features, width)[1]
+        prepared = self.prepared(signal)
+        return self.over(prepared, self.starts_in(prepared), features, width)
 
     @torch.no_grad()
     def uncertainty(self, signal: np.ndarray) -> np.ndarray:
