@@ -1,4 +1,4 @@
-description: A new person, a turned band, new days and a grid
+description: A new person, a turned band, new days, a grid and continuous use
 # Raised whenever a task changes. Results are compared only on the same recordings and splits, whatever this says.
 version: 1
 tasks:
