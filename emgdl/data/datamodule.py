@@ -22,7 +22,7 @@ from emgdl.data.feature_cache import FeatureCaches
 from emgdl.data.pooling import load_pooled
 from emgdl.data.prepare import at_onsets, preprocessed
 from emgdl.data.resident import ResidentData, room_on
-from emgdl.data.sources.spec import Data, DataOptions, DataSpec, load_spec
+from emgdl.data.sources.spec import Data, DataOptions, DataOptionsWithoutScale, DataSpec, load_spec
 from emgdl.data.splits.folds import PARTS
 from emgdl.data.splits.protocols import make_folds, name_of_protocol
 from emgdl.data.windowset import WindowSet
@@ -83,7 +83,7 @@ class EMGDataModule(lightning.LightningDataModule):
     _resident: Sequence[ResidentData] = ()
     transform: Callable[[Tensor, bool], Tensor] | None = None
 
-    def __init__(  # type: ignore[misc]
+    def __init__(
         self,
         data: Data = "simulated",
         representation: Choice = "raw",
@@ -102,7 +102,7 @@ class EMGDataModule(lightning.LightningDataModule):
         num_workers: int = 0,
         pin_memory: bool | None = None,
         batch: Literal["tuple", "dict"] = "tuple",
-        **options: Unpack[DataOptions],
+        **options: Unpack[DataOptionsWithoutScale],
     ) -> None:
         super().__init__()
         require(batch_size > 0, f"batch_size must be above 0, not {batch_size}.")

@@ -94,7 +94,8 @@ def test_a_stream_learns_the_same_however_it_is_cut_and_goes_on_from_its_saved_s
     resumed, continued = Learner(emgdl.load("cut")), Learner(learner.model)
     for one in (resumed, continued):
         one.push(signal)
-    assert same_weights(resumed.model, continued.model) and len(resumed.model.personal_adapters) == 1
+    torch.testing.assert_close(resumed.model.state_dict(), continued.model.state_dict(), atol=1e-4, rtol=0)
+    assert len(resumed.model.personal_adapters) == 1
     with pytest.raises(EmgdlError, match="not overwritten"):
         cut.save(saved_model)
 

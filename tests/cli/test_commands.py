@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from scipy.signal import resample
 from support import FLAGS, accuracy, read_csv, session_of, write_csv
 
 import emgdl
@@ -114,8 +115,11 @@ def test_predict_checks_its_input(cli, cohort, saved_model, tmp_path):
     predict(signal[:4]).refused("x.csv has 4 channels")
     predict(np.vstack([signal, signal])).refused("x.csv has 16 channels")
     predict(signal[:, :50]).refused("x.csv", "fewer than one window")
-    assert "resampled to the model's 400 Hz" in (ran := predict(signal.repeat(2, 1), "--rate", 800)).err
-    assert pd.read_csv(io.StringIO(ran.out)).predicted.tolist() == ["pinch"] * 21
+    ran = predict(resample(signal, 2 * signal.shape[1], axis=1), "--rate", 800)
+    assert "resampled to the model's 400 Hz" in ran.err
+    # The filter delays the signal and trims its highest band, so a close decision may go the other way.
+    predicted = pd.read_csv(io.StringIO(ran.out)).predicted.tolist()
+    assert len(predicted) == 21 and predicted.count("pinch") >= 19
     assert "volts for counts" in predict(signal * 1e-5).err and not predict(signal * 2).err
     predict(signal, "--out", "x.csv").refused("the recording itself")
     cli("predict", cohort, "x.csv").refused("not a saved model")

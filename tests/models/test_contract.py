@@ -33,7 +33,8 @@ each_model = pytest.mark.parametrize("name", RECIPES)
 
 
 def test_no_registered_model_is_missing_here():
-    assert set(RECIPES) == set(MODELS)
+    # timm builds other people's image networks; tests/cli/test_recipes.py trains one.
+    assert set(RECIPES) == set(MODELS) - {"timm"}
 
 
 def fitted(name, x, labels, classes, ring=False):

@@ -44,8 +44,8 @@ _LISTED = str | os.PathLike | dict
 _EXAMPLE_PATTERN = "--pattern '{subject}/{session}/R_{repetition}_C_{label}.csv'"
 
 
-class DataOptions(TypedDict, total=False):
-    """What can be said about a data set beside its name, as on the command line."""
+class DataOptionsWithoutScale(TypedDict, total=False):
+    """For `EMGDataModule`, which has an argument `scale` already; `LightningCLI` refuses a name that stands twice."""
 
     root: StrPath | None
     pattern: str | None
@@ -53,7 +53,6 @@ class DataOptions(TypedDict, total=False):
     ring: bool | None
     grid: Grid | None
     bad_channels: Names | None
-    scale: float | None
     offset: bool | None
     envelope: bool | None
     test_repetitions: Names | None
@@ -72,6 +71,12 @@ class DataOptions(TypedDict, total=False):
     trim_ms: float | None
     train_table: StrPath | None
     test_table: StrPath | None
+
+
+class DataOptions(DataOptionsWithoutScale, total=False):
+    """What can be said about a data set beside its name, as on the command line."""
+
+    scale: float | None
 
 
 @dataclass(frozen=True, kw_only=True)
