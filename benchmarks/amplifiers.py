@@ -13,7 +13,7 @@ import pandas as pd
 from figures import publish, table
 
 import emgdl
-from emgdl.data.sources.spec import load_spec
+from emgdl.data.sources.resolving import load_spec
 from emgdl.dsp import preprocess
 
 PATTERN = "{subject}/{session}/{label}-{repetition}-*.npy"

@@ -15,7 +15,7 @@ import numpy as np
 from figures import hardware, publish, table
 
 from emgdl.data.dataset import load_dataset
-from emgdl.data.sources.spec import load_spec
+from emgdl.data.sources.resolving import load_spec
 
 PEOPLE = 4
 RECIPES = {

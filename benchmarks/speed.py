@@ -26,7 +26,7 @@ from figures import hardware, publish, table
 
 from emgdl.data import EMGDataModule
 from emgdl.data.dataset import load_dataset
-from emgdl.data.sources.spec import load_spec
+from emgdl.data.sources.resolving import load_spec
 from emgdl.features import extract, representation
 
 WINDOW_MS, STEP_MS, THRESHOLD = 250, 25, 5.0

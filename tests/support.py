@@ -10,8 +10,8 @@ import torch
 from emgdl.core.electrodes import Electrodes
 from emgdl.core.recording import WindowSpec
 from emgdl.data.dataset import load_dataset
+from emgdl.data.sources.resolving import load_spec
 from emgdl.data.sources.simulator import Cohort, simulate
-from emgdl.data.sources.spec import load_spec
 
 REPOSITORY = Path(__file__).parents[1]
 PATTERN = "{subject}/{session}/R_{repetition}_C_{label}.csv"

@@ -9,7 +9,7 @@ import emgdl
 from emgdl.core.files import shipped
 from emgdl.data.dataset import load_dataset
 from emgdl.data.sources.download import content_digest
-from emgdl.data.sources.spec import load_spec
+from emgdl.data.sources.resolving import load_spec
 from emgdl.data.splits.protocols import make_folds
 from emgdl.io.reader import read_file
 

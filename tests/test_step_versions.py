@@ -21,7 +21,7 @@ from emgdl.core.files import read_json, to_yaml
 from emgdl.core.recording import WindowSpec
 from emgdl.core.version import STEP_VERSIONS
 from emgdl.data.dataset import load_dataset
-from emgdl.data.sources.spec import load_spec
+from emgdl.data.sources.resolving import load_spec
 from emgdl.data.splits.protocols import make_folds
 from emgdl.dsp import detect_bursts, preprocess
 from emgdl.dsp.preprocessing import STEPS

@@ -13,7 +13,8 @@ from emgdl.core.devices import Device
 from emgdl.core.errors import require
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names
-from emgdl.data.sources.spec import Data, DataOptions, load_spec
+from emgdl.data.sources.resolving import load_spec
+from emgdl.data.sources.spec import Data, DataOptions
 from emgdl.data.splits.protocols import TRAIN_TEST, name_of_protocol
 from emgdl.evaluation.levels import parse_levels
 from emgdl.evaluation.plan import Settings

@@ -26,8 +26,9 @@ from emgdl.data.dataset import load_dataset
 from emgdl.data.pooling import load_pooled
 from emgdl.data.sources.geometry import checked_grid
 from emgdl.data.sources.labelling import labelled_runs
+from emgdl.data.sources.resolving import load_spec
 from emgdl.data.sources.source import scaled
-from emgdl.data.sources.spec import Data, DataOptions, DataSpec, load_spec, write_spec
+from emgdl.data.sources.spec import Data, DataOptions, DataSpec, write_spec
 from emgdl.io.reader import read
 from emgdl.report.inspection import FileSummary
 

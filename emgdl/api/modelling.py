@@ -26,7 +26,8 @@ from emgdl.core.recipe import without_hardware
 from emgdl.core.recording import Recording
 from emgdl.data.feature_cache import FeatureCaches
 from emgdl.data.prepare import dataset_for
-from emgdl.data.sources.spec import DESCRIPTION_FILE, Data, DataOptions, load_spec
+from emgdl.data.sources.resolving import load_spec
+from emgdl.data.sources.spec import DESCRIPTION_FILE, Data, DataOptions
 from emgdl.data.splits.folds import Fold, hold_out_validation
 from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.recipes import changed_recipe

@@ -22,7 +22,8 @@ from emgdl.data.feature_cache import FeatureCaches
 from emgdl.data.pooling import load_pooled
 from emgdl.data.prepare import at_onsets, preprocessed
 from emgdl.data.resident import ResidentData, room_on
-from emgdl.data.sources.spec import Data, DataOptions, DataOptionsWithoutScale, DataSpec, load_spec
+from emgdl.data.sources.resolving import load_spec
+from emgdl.data.sources.spec import Data, DataOptions, DataOptionsWithoutScale, DataSpec
 from emgdl.data.splits.folds import PARTS
 from emgdl.data.splits.protocols import make_folds, name_of_protocol
 from emgdl.data.windowset import WindowSet

@@ -9,7 +9,7 @@ from emgdl.core.electrodes import Array, Electrodes, Pose
 from emgdl.core.errors import EmgdlError
 from emgdl.core.files import to_yaml
 from emgdl.core.recording import WindowSpec
-from emgdl.data.sources.spec import load_spec
+from emgdl.data.sources.resolving import load_spec
 from emgdl.features.base import Raw
 from emgdl.features.representations.covariance import SpectralCovariance
 from emgdl.features.ring import moved, turn, turning_matrices

@@ -10,7 +10,7 @@ from support import PATTERN, dataset_of, read_csv, write_csv, write_noise
 import emgdl.data.sources.source
 from emgdl import EmgdlError, EmgdlWarning
 from emgdl.data.dataset import load_dataset
-from emgdl.data.sources.spec import load_spec
+from emgdl.data.sources.resolving import load_spec
 from emgdl.data.splits.protocols import make_folds
 
 

@@ -10,7 +10,7 @@ from support import PATTERN, read_csv, write_noise
 from emgdl import EmgdlError
 from emgdl.data.dataset import load_dataset
 from emgdl.data.sources.download import content_digest
-from emgdl.data.sources.spec import load_spec
+from emgdl.data.sources.resolving import load_spec
 
 
 class Handler(BaseHTTPRequestHandler):

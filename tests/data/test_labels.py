@@ -7,7 +7,7 @@ from writers import rows, saved, signal_of
 
 from emgdl import EmgdlError, EmgdlWarning
 from emgdl.data.dataset import load_dataset
-from emgdl.data.sources.spec import load_spec
+from emgdl.data.sources.resolving import load_spec
 from emgdl.data.splits.protocols import make_folds
 
 X = signal_of(2, 1600)

@@ -13,7 +13,7 @@ import emgdl
 from emgdl.core.files import read_json
 from emgdl.data.batches import WeightedBatches, balancing_weights
 from emgdl.data.pooling import load_pooled
-from emgdl.data.sources.spec import load_spec
+from emgdl.data.sources.resolving import load_spec
 from emgdl.data.sources.vocabulary import shared_names
 from emgdl.data.splits.protocols import make_folds
 from emgdl.data.windowset import WindowSet

@@ -9,7 +9,7 @@ from support import dataset_of, write_noise
 
 from emgdl.core.errors import EmgdlError
 from emgdl.data.dataset import load_dataset
-from emgdl.data.sources.spec import load_spec
+from emgdl.data.sources.resolving import load_spec
 from emgdl.data.splits.protocols import make_folds
 
 pytestmark = pytest.mark.filterwarnings("ignore::emgdl.EmgdlWarning")

@@ -12,7 +12,7 @@ from support import FOLDER, QUICK
 import emgdl
 from emgdl import EmgdlError
 from emgdl.data.prepare import dataset_for
-from emgdl.data.sources.spec import load_spec
+from emgdl.data.sources.resolving import load_spec
 from emgdl.evaluation.recipes import load_recipe
 from emgdl.features.transforms.augmentations import AUGMENTATIONS
 from emgdl.training.fit import new_model
