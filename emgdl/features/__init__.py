@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from emgdl.features.representations.covariance import SpectralCovariance
     from emgdl.features.representations.cwt import CWT
     from emgdl.features.representations.dwt import DWT, WaveletPackets
+    from emgdl.features.representations.electrode_spectra import ElectrodeSpectra
     from emgdl.features.representations.history import History
     from emgdl.features.representations.joined import Features
     from emgdl.features.representations.needle import Needle
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
         ChannelDropout,
         FrequencyMask,
         Gain,
+        Jitter,
+        Mirror,
         Noise,
         Rotation,
         Swing,
@@ -33,11 +36,14 @@ __all__ = [
     "STFT",
     "Augmentation",
     "ChannelDropout",
+    "ElectrodeSpectra",
     "FeatureStream",
     "Features",
     "FrequencyMask",
     "Gain",
     "History",
+    "Jitter",
+    "Mirror",
     "Needle",
     "Noise",
     "Raw",
@@ -63,6 +69,7 @@ __getattr__ = lazy_names(
         "emgdl.features.representations.covariance": ["SpectralCovariance"],
         "emgdl.features.representations.cwt": ["CWT"],
         "emgdl.features.representations.dwt": ["DWT", "WaveletPackets"],
+        "emgdl.features.representations.electrode_spectra": ["ElectrodeSpectra"],
         "emgdl.features.representations.history": ["History"],
         "emgdl.features.representations.joined": ["Features"],
         "emgdl.features.representations.needle": ["Needle"],
@@ -72,6 +79,8 @@ __getattr__ = lazy_names(
             "ChannelDropout",
             "FrequencyMask",
             "Gain",
+            "Jitter",
+            "Mirror",
             "Noise",
             "Rotation",
             "Swing",

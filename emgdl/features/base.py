@@ -28,6 +28,7 @@ REPRESENTATIONS = Registry(
         "dwt": "emgdl.features.representations.dwt:DWT",
         "wavelet-packets": "emgdl.features.representations.dwt:WaveletPackets",
         "spectral-covariance": "emgdl.features.representations.covariance:SpectralCovariance",
+        "electrode-spectra": "emgdl.features.representations.electrode_spectra:ElectrodeSpectra",
         "needle": "emgdl.features.representations.needle:Needle",
         "history": "emgdl.features.representations.history:History",
     },
@@ -63,6 +64,9 @@ class Representation(nn.Module):
 
     movable = True
     """Whether `turned` and `mirrored` are right: whether each value belongs to one channel, or is laid out to move."""
+
+    serves_any_array = False
+    """Whether a channel's values have the same number and meaning on every array, and at every rate."""
 
     needs_double = False
     """Whether it computes in double precision. On a device that has none, it then goes by way of the CPU."""

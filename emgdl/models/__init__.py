@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from emgdl.models.classical.rbf import RBF
     from emgdl.models.classical.svm import SVM
     from emgdl.models.deep.activations import WaveletActivation
+    from emgdl.models.deep.array_encoder import ArrayEncoder
     from emgdl.models.deep.cnn import CNN
     from emgdl.models.deep.mlp import MLP
     from emgdl.models.deep.rnn import GRU, LSTM
@@ -35,6 +36,7 @@ __all__ = [
     "RBF",
     "SVM",
     "TCN",
+    "ArrayEncoder",
     "Forest",
     "Logistic",
     "TimmImage",
@@ -46,6 +48,7 @@ __getattr__ = lazy_names(
     __name__,
     {
         "emgdl.models.deep.activations": ["WaveletActivation"],
+        "emgdl.models.deep.array_encoder": ["ArrayEncoder"],
         "emgdl.models.deep.cnn": ["CNN"],
         "emgdl.models.deep.mlp": ["MLP"],
         "emgdl.models.deep.rnn": ["GRU", "LSTM"],

@@ -28,6 +28,7 @@ MODELS = Registry(
         "lstm": "emgdl.models.deep.rnn:LSTM",
         "gru": "emgdl.models.deep.rnn:GRU",
         "transformer": "emgdl.models.deep.transformer:Transformer",
+        "array-encoder": "emgdl.models.deep.array_encoder:ArrayEncoder",
         "timm": "emgdl.models.deep.timm:TimmImage",
     },
     "network",

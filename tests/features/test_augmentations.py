@@ -21,7 +21,7 @@ def test_each_window_changes_in_its_own_way_on_its_own_device(name):
     same = WINDOWS[:1].expand(50, -1, -1)
     changed = augmented(name, same)
     assert changed.shape == same.shape
-    assert len(changed.unique(dim=0)) > 10
+    assert len(changed.unique(dim=0)) > (1 if name == "mirror" else 10)
     assert augmented(name, WINDOWS.to("meta")).device.type == "meta"
 
 

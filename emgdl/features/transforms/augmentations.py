@@ -13,6 +13,8 @@ AUGMENTATIONS = Registry(
     "augmentation",
     {
         "rotation": "emgdl.features.transforms.augmentations:Rotation",
+        "mirror": "emgdl.features.transforms.augmentations:Mirror",
+        "jitter": "emgdl.features.transforms.augmentations:Jitter",
         "gain": "emgdl.features.transforms.augmentations:Gain",
         "swing": "emgdl.features.transforms.augmentations:Swing",
         "channel_dropout": "emgdl.features.transforms.augmentations:ChannelDropout",
@@ -69,6 +71,56 @@ class Rotation(Augmentation):
         shift = self.sigma * torch.randn(len(x), device=x.device)
         along = None if electrodes.is_ring else min(0.5, self.sigma) * torch.randn(len(x), device=x.device)
         return self.representation.turned(x, shift, along)
+
+
+class Mirror(Augmentation):
+    """Puts a ring on the other way round, with some `probability`.
+
+    Args:
+        representation: The representation that it changes, or whose windows it changes.
+        donnings: How many placements of the array the training data has.
+        probability: Of each window's being mirrored.
+    """
+
+    on_signal = False
+
+    def __init__(
+        self, representation: Representation, donnings: float = 1.0, *, probability: UnitInterval = 0.5
+    ) -> None:
+        super().__init__()
+        representation.check_movable("augmentation.mirror")
+        self.representation, self.probability = representation, probability
+
+    def forward(self, x: Tensor) -> Tensor:
+        chosen = torch.rand(len(x), *[1] * (x.ndim - 1), device=x.device) < self.probability
+        return torch.where(chosen, self.representation.mirrored(x), x)
+
+
+class Jitter(Augmentation):
+    """Adds normal noise to the representation's values, as another amplifier's response would. Zeros stay.
+
+    Args:
+        representation: The representation that it changes, or whose windows it changes.
+        donnings: How many placements of the array the training data has.
+        channel: The spread of what each channel gets by itself.
+        overall: The spread of what they share.
+    """
+
+    on_signal = False
+
+    def __init__(
+        self,
+        representation: Representation,
+        donnings: float = 1.0,
+        *,
+        channel: NonNegativeFloat = 0.1,
+        overall: NonNegativeFloat = 0.1,
+    ) -> None:
+        super().__init__()
+        self.channel, self.overall = channel, overall
+
+    def forward(self, x: Tensor) -> Tensor:
+        return x + (x != 0) * (self.channel * torch.randn_like(x) + self.overall * torch.randn_like(x[:, :1]))
 
 
 class Gain(Augmentation):
