@@ -48,6 +48,7 @@ __all__ = [
     "load",
     "load_system",
     "predict",
+    "pretrain",
     "publish",
     "read",
     "record",

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from emgdl.api.live import record, stream
     from emgdl.api.modelling import calibrate, predict, train, verdict
     from emgdl.api.opening import load
+    from emgdl.api.pretraining import pretrain
     from emgdl.api.publishing import Publication, export, publish
     from emgdl.api.registering import register
     from emgdl.api.running import Run, Status, status
@@ -64,6 +65,7 @@ __all__ = [
     "load",
     "load_system",
     "predict",
+    "pretrain",
     "publish",
     "read",
     "record",
@@ -87,6 +89,7 @@ __getattr__ = lazy_names(
         "emgdl.api.checking": ["Checkup", "doctor"],
         "emgdl.api.listing": ["catalogue"],
         "emgdl.api.modelling": ["calibrate", "predict", "train", "verdict"],
+        "emgdl.api.pretraining": ["pretrain"],
         "emgdl.api.live": ["record", "stream"],
         "emgdl.api.publishing": ["Publication", "export", "publish"],
         "emgdl.deploy.stream": ["Stream"],

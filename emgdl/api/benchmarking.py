@@ -160,7 +160,7 @@ def _possible(
 
 
 def _default_folder(settings: Settings, suite: str, quick: bool) -> Path:
-    method = identity({key: value for key, value in settings.config().items() if key in ("recipe", "from")})
+    method = identity({key: value for key, value in settings.config().items() if key in ("recipe", "from", "parent")})
     digest = digest_of([method, UserCode(method).digest])[:6]
     return Path("runs") / re.sub(r"[^\w.-]", "-", f"benchmark-{settings.title}-{suite}{'-quick' * quick}-{digest}")
 

@@ -35,6 +35,7 @@ def evaluate(
     *,
     continuous: bool = False,
     from_model: Model | None = None,
+    fine_tune: bool = False,
     network: Network | None = None,
     module: Any = None,
     estimator: Any = None,
@@ -68,6 +69,7 @@ def evaluate(
         calibration: The levels to score: 'none', 'unlabelled', 'labelled:N' and 'online'.
         continuous: Decide at every step of each uncut scored file, as a `Stream` would, and score the transitions.
         from_model: A saved model to score, in the place of training one.
+        fine_tune: With `from_model`, each fold trains, and starts from that model.
         network: An `nn.Module`, or what makes one from `input_shape` and `classes`. The recipe trains it.
         module: A `LightningModule` class, made in the same way. Its own steps and optimisers train it.
         estimator: A scikit-learn estimator, fitted to the recipe's features.
@@ -100,19 +102,24 @@ def evaluate(
         >>> 0.5 < scores["accuracy"] <= 1
         True
     """
-    if from_model is not None and module is not None:
+    if from_model is not None and module is not None and not fine_tune:
         # Nothing is trained, so the module only lends its code to the saved weights.
         network, module = module, None
     overrides = method_overrides(locals())
     launch = Launch.of(jobs, slurm, detach, device)
     chosen: dict[str, Any] = {"protocol": protocol, "calibration": calibration, "folds": folds, "seed": seed}
-    chosen |= {"window_ms": window_ms, "step_ms": step_ms, "continuous": continuous or None}
+    chosen |= {
+        "window_ms": window_ms,
+        "step_ms": step_ms,
+        "continuous": continuous or None,
+        "fine_tune": fine_tune or None,
+    }
     settings = settings_of(
         data, recipe, from_model=from_model, network=network, overrides=overrides, **chosen, **options
     )
     chosen["protocol"] = settings.protocol
-    if settings.saved is not None:
-        chosen = {"from": settings.saved.root if isinstance(from_model, EMGModel) else from_model} | chosen
+    if (source := settings.saved or settings.parent) is not None:
+        chosen = {"from": source.root if isinstance(from_model, EMGModel) else from_model, "recipe": recipe} | chosen
     else:
         chosen = {"recipe": recipe or settings.recipe.name} | chosen
         overrides = overrides if network is None else {"model.name": settings.recipe.model["name"], **(overrides or {})}
@@ -131,10 +138,15 @@ def settings_of(*arguments: Any, **named: Any) -> Settings:
     protocol = name_of_protocol(usual if given["protocol"] is None else given["protocol"])
     check_seed(given["seed"])
     require(folds is None or len(folds) > 0, "--folds names no fold. Give numbers from 0, or leave it out for all.")
-    source, saved = given["from_model"], None
+    source, saved, parent = given["from_model"], None, None
     parts = [given[key] for key in ("recipe", "overrides", "window_ms", "step_ms", "network")]
     if source is None:
+        require(not given["fine_tune"], "--fine-tune starts from a saved model. Name one with --from.")
         recipe = recipe_with(*parts)
+    elif given["fine_tune"]:
+        parts[-1] = given["network"] or given["module"]
+        recipe = parent_and_recipe(source, *parts, fine_tunes=True)[1]  # type: ignore[misc]
+        parent = Saved.at(name_of(source), folder_of(source))
     else:
         require(given["recipe"] is None, "A saved model has its own recipe. Give --recipe or --from, not both.")
         parts[1], hardware = hardware_apart(given["overrides"])
@@ -163,6 +175,7 @@ def settings_of(*arguments: Any, **named: Any) -> Settings:
         given["seed"],
         saved=saved,
         continuous=bool(given["continuous"]),
+        parent=parent,
     )
 
 

@@ -15,7 +15,7 @@ from emgdl.api.arguments import check_seed, for_data, hardware_apart, recipe_wit
 from emgdl.api.inspecting import recordings
 from emgdl.api.methods import method_overrides
 from emgdl.api.opening import Model, name_of, parent_and_recipe, private_copy
-from emgdl.api.signals import Signal, rows_for, segments_for
+from emgdl.api.signals import Signal, model_and_segments, rows_for, segments_for
 from emgdl.api.tables import check_output, write_table
 from emgdl.core.devices import Device, check_device
 from emgdl.core.digests import signal_digest
@@ -39,7 +39,7 @@ from emgdl.pipeline.storage import check_storable, check_vacant, save_model
 from emgdl.tasks.decisions import Verdict
 from emgdl.training.fit import check_validation, fit_model, new_model
 from emgdl.training.hardware import moved, on_device, using_device
-from emgdl.training.transfer import dataset_like
+from emgdl.training.transfer import dataset_to_tune, needs_fine_tuning
 
 _ABOUT_FILES = ("rate", "classes", "channels", "layout", "skip_damaged", "scale")
 
@@ -104,9 +104,10 @@ def train(
         chosen = for_data(chosen, spec, overrides, window_ms=window_ms, step_ms=step_ms)
         dataset = dataset_for(spec, chosen)
     else:
-        parent, chosen = parent_and_recipe(from_model, recipe, overrides, window_ms, step_ms, network or module)
+        parts = from_model, recipe, overrides, window_ms, step_ms, network or module
+        parent, chosen = parent_and_recipe(*parts, fine_tunes=True)
         chosen = for_data(chosen, spec, overrides, window_ms=window_ms, step_ms=step_ms)
-        dataset = dataset_like(parent, spec, chosen)
+        dataset = dataset_to_tune(parent, spec, chosen)
     fold = Fold("all", *hold_out_validation(dataset.entries, np.random.default_rng(seed)), test=[])
     check_validation(chosen, [fold])
     if folder is not None:
@@ -136,6 +137,7 @@ def calibrate(
 
     `classes` says which classes the person uses; the result then chooses among those alone. If the data does not
     support a change, the model is kept as it was, with a warning. An `adapter` takes the place of the recipe's.
+    An encoder for any array is fine-tuned on labelled `data` of another device, or with classes that it lacks.
     `device` is as in `evaluate`, and `overrides` may name the hardware, as in {"training.precision": "bf16-mixed"}.
 
     Args:
@@ -151,7 +153,7 @@ def calibrate(
     check_device(device)
     others, hardware = hardware_apart(overrides)
     require(not others, f"--{some(others, 1)} cannot change a saved model. Set only the hardware, or leave it out.")
-    folder, model = _vacant(out), private_copy(model)
+    folder, name, model = _vacant(out), name_of(model), private_copy(model)
     model.recipe, home = replace(model.recipe, trainer=hardware), model.device
     if adapter is not None:
         changed = changed_recipe(asdict(model.recipe), method_overrides({"adapter": adapter}))
@@ -165,6 +167,14 @@ def calibrate(
         bool(sources) != (data is not None),
         "Give either unlabelled files, or labelled recordings with --data, to calibrate on.",
     )
+    if data is not None and adapter is None and needs_fine_tuning(model, load_spec(data, options), model.recipe):
+        _of_one_subject(model, data, options)
+        given = {f"trainer.{key}": value for key, value in hardware.items()}
+        tuned = train(data, from_model=model, device=device, overrides=given, **options)
+        tuned.origin.calibration, tuned.origin.data["parent"] = "fine-tuned on labelled data", name
+        if folder is not None:
+            save_model(tuned, folder)
+        return tuned
     if data is not None:
         segments, labels = _labelled(model, data, options)
     else:
@@ -245,7 +255,7 @@ def predict(
         require(scale is None, "--scale is about signals, not tables. Leave it out.")
         segments = [(1.0, rows_for(model, signal, channels))]
     else:
-        segments = segments_for(model, signal, rate, channels, layout, skip_damaged, scale)
+        model, segments = model_and_segments(model, signal, rate, channels, layout, skip_damaged, scale)
     with nullcontext() if device is None else on_device(model, device):
         parts = [(at, *model.predict(part)) for at, part in segments]
         spreads = [model.uncertainty(part) for _, part in segments] if uncertainty else []
@@ -293,6 +303,17 @@ def _vacant(out: StrPath | None) -> Path | None:
     return folder
 
 
+def _of_one_subject(model: EMGModel, data: Data, options: DataOptions) -> list[Recording]:
+    labelled = recordings(data, window_ms=model.window.window_ms, **options)
+    subjects = natural_order(str(one.subject) for one in labelled)
+    require(
+        len(subjects) == 1,
+        f"The data has {len(subjects)} subjects ({some(subjects)}), and a model is calibrated to one. "
+        "Choose with --subjects.",
+    )
+    return labelled
+
+
 def _labelled(model: EMGModel, data: Data, options: DataOptions) -> tuple[list[np.ndarray], list[Any]]:
     """One person's signals and their classes, as the model names them. `classes` narrows the model too."""
     classes = options.get("classes")
@@ -302,13 +323,8 @@ def _labelled(model: EMGModel, data: Data, options: DataOptions) -> tuple[list[n
         options = {**options, "classes": sorted(members)}
     elif classes is not None:
         classes = [item.partition("=")[0] for item in split_names(classes)]
-    labelled = recordings(data, window_ms=model.window.window_ms, **options)
-    subjects, labels = natural_order(str(one.subject) for one in labelled), [str(one.target) for one in labelled]
-    require(
-        len(subjects) == 1,
-        f"The data has {len(subjects)} subjects ({some(subjects)}), and a model is calibrated to one. "
-        "Choose with --subjects.",
-    )
+    labelled = _of_one_subject(model, data, options)
+    labels = [str(one.target) for one in labelled]
     if classes is not None:
         model.keep_classes(classes)
     for label in labels if model.classes else ():

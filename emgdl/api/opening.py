@@ -17,7 +17,7 @@ from emgdl.core.recipe import Recipe, without_hardware
 from emgdl.core.user_code import HANDED_IN
 from emgdl.deploy.archive import unpacked
 from emgdl.deploy.hub import download, is_address
-from emgdl.evaluation.recipes import changed_recipe, load_recipe
+from emgdl.evaluation.recipes import changed_recipe, fine_tuning_recipe, load_recipe
 from emgdl.models.custom import Network, is_custom
 from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.storage import check_storable, load_model, save_model, settings_of_model
@@ -89,6 +89,7 @@ def parent_and_recipe(
     window_ms: float | None,
     step_ms: float | None,
     network: Network | None,
+    fine_tunes: bool = False,
 ) -> tuple[EMGModel, Recipe]:
     """The model of `--from`, and its recipe or the named one, held to the model's window."""
     parent = moved(copy.deepcopy(source), CPU) if isinstance(source, EMGModel) else load(source, network)
@@ -101,13 +102,15 @@ def parent_and_recipe(
         **(overrides or {}),
         **window_keys(window_ms, step_ms),
     }
-    chosen = (
-        changed_recipe(asdict(without_hardware(parent.recipe)) | {"trainer": {}}, changes)
-        if recipe is None
-        else load_recipe(recipe, changes)
-    )
+    if recipe is not None:
+        chosen = load_recipe(recipe, changes)
+    elif fine_tunes:
+        chosen = fine_tuning_recipe(parent.recipe, changes)
+    else:
+        chosen = changed_recipe(asdict(without_hardware(parent.recipe)) | {"trainer": {}}, changes)
     require(
-        round((chosen.window_ms or 0) * window.rate / 1000) == window.length - window.context,
+        (fine_tunes and parent.serves_any_array)
+        or round((chosen.window_ms or 0) * window.rate / 1000) == window.length - window.context,
         f"The model '{name_of(source)}' takes windows of {window.window_ms:g} ms. Leave out --window-ms.",
     )
     return parent, chosen

@@ -10,6 +10,7 @@ from emgdl.core.files import DAMAGE, StrPath, locked, read_json
 from emgdl.evaluation.fold_run import fold_folder, is_whole
 from emgdl.evaluation.folder import as_begun, default_folder, read_config, read_part, stored_folds
 from emgdl.evaluation.plan import Plan, Settings
+from emgdl.evaluation.pretraining_run import CONFIG_FILE, LAST_FILE
 from emgdl.evaluation.results import Results
 from emgdl.evaluation.runner import Request, fold_items, merge, run_plan
 from emgdl.evaluation.tracking import check_project
@@ -74,13 +75,27 @@ class Status:
         )
 
 
+class _PretrainingStatus(Status):
+    """It has one of `folds`, and never a `run`."""
+
+    def __str__(self) -> str:
+        job = self.folds[0]
+        last = f"Model: {self.folder}" if job["state"] == "done" else "The same command goes on, if it has stopped."
+        return f"Pretraining: {job['state']}. {job['note']}".strip() + f"\nLog: {job['log'] or '-'}\n{last}"
+
+
 def status(run: StrPath) -> Status:
     """The state of each fold in the folder `run`. When all are done, it writes the report if that is still missing.
 
     Args:
-        run: A run's folder.
+        run: The folder of a run, or of a pretraining.
     """
     folder = Path(run).expanduser()
+    if (folder / CONFIG_FILE).is_file():
+        state = states_of(RunLogs(folder), [LAST_FILE])[LAST_FILE]
+        return _PretrainingStatus(
+            folder, [{"fold": 0, "state": state.word, "note": state.note, "log": state.log}], None
+        )
     config, folds = read_config(folder), _folds(folder)
     if any(fold["state"] != "done" for fold in folds):
         return Status(folder, folds, None)

@@ -3,11 +3,12 @@
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from emgdl.api.inspecting import segments_of
-from emgdl.core.errors import EmgdlError, require, warn
+from emgdl.core.errors import ChannelCountError, EmgdlError, require, warn
 from emgdl.core.files import StrPath
 from emgdl.core.names import Names
 from emgdl.core.recording import Recording
@@ -19,6 +20,7 @@ from emgdl.io.formats.registry import format_of
 from emgdl.io.reader import read_file, reader_settings
 from emgdl.pipeline.intake import check_amplitude, resampling
 from emgdl.pipeline.model import EMGModel
+from emgdl.pipeline.other_array import takes_any_array
 
 Signal = StrPath | Recording | np.ndarray
 """A file, a recording, or an array of channels x time."""
@@ -82,6 +84,23 @@ def segments_for(
         require(usable > 0, f"{name} has NaN or infinite values in every window. Repair the recording.")
         warn(f"{name}: skipped {possible - usable} windows with NaN or infinite values.")
     return segments
+
+
+def model_and_segments(
+    model: EMGModel, source: Signal, *reading: Any
+) -> tuple[EMGModel, list[tuple[float, np.ndarray]]]:
+    """`segments_for`, with the model that takes them: an encoder for any array takes other channels for a ring."""
+    try:
+        return model, segments_for(model, source, *reading)
+    except ChannelCountError as error:
+        if error.channels < 3 or not takes_any_array(model):
+            raise
+        other = model.for_array(error.channels)
+    warn(
+        f"The signal has {other.window.channels} channels, and the model was trained on {model.window.channels}. They "
+        "are taken for a ring. Expect many errors until it is fine-tuned, with emgdl calibrate --data."
+    )
+    return other, segments_for(other, source, *reading)
 
 
 def rows_for(model: EMGModel, source: Signal, channels: Names | None) -> np.ndarray:

@@ -22,7 +22,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with _plain_warnings():
             run, flags = parse(sys.argv[1:] if arguments is None else arguments)
-            (print_config if flags.pop("print_config", False) else run)(**flags)
+            show_config = flags.pop("show_config", print_config)
+            (show_config if flags.pop("print_config", False) else run)(**flags)
             sys.stdout.flush()
     except EmgdlError as error:
         return _fail(str(error), 2)

@@ -14,6 +14,7 @@ def declare(command: Declare) -> None:
     evaluate = command("evaluate", _evaluate, "train and score a recipe, fold by fold, and write a report", OVERRIDES)
     add_recipe(evaluate)
     evaluate.add_argument("--from", dest="from_model", metavar="MODEL", help=f"score this, and train none: {MODEL}")
+    evaluate.add_argument("--fine-tune", action="store_true", help="with --from: train each fold, from that model on")
     evaluate.add_argument("--continuous", action="store_true", help="decide at every step of each uncut scored file")
     _add_run(evaluate, "loso", "folds")
     add_data(evaluate, "(default: simulated)")
@@ -27,7 +28,7 @@ def declare(command: Declare) -> None:
     add_data(sweep, "(default: the sweep's)")
 
     status = command("status", _status, "show each fold of a run, and finish its report when all are done")
-    status.add_argument("run_folder", metavar="RUN", help="the folder of an evaluation or a sweep")
+    status.add_argument("run_folder", metavar="RUN", help="the folder of an evaluation, a sweep or a pretraining")
 
     compare = command("compare", _compare, "test whether runs on the same splits differ, subject by subject")
     compare.add_argument("runs", nargs="+", metavar="RUN", help="the folders of two or more finished runs")

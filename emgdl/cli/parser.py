@@ -17,12 +17,24 @@ from emgdl.cli import (
     identifying,
     inspecting,
     modelling,
+    pretraining,
 )
 from emgdl.cli.flags import OVERRIDES
 from emgdl.core.errors import EmgdlError, unknown
 from emgdl.core.version import __version__
 
-_MODULES = (evaluating, benchmarking, modelling, deploying, identifying, inspecting, caching, checking, browsing)
+_MODULES = (
+    evaluating,
+    benchmarking,
+    modelling,
+    pretraining,
+    deploying,
+    identifying,
+    inspecting,
+    caching,
+    checking,
+    browsing,
+)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -19,6 +19,14 @@ class MachineError(EmgdlError):
     """The machine is at fault and not the settings, so the same work may succeed elsewhere."""
 
 
+class ChannelCountError(EmgdlError):
+    """A signal has another number of `channels` than its model; 0 if its shape is not that of a signal."""
+
+    def __init__(self, message: str, channels: int = 0) -> None:
+        super().__init__(message)
+        self.channels = channels
+
+
 class EmgdlWarning(UserWarning):
     """Something was skipped, dropped or assumed, and the work went on."""
 

@@ -19,7 +19,7 @@ from emgdl.data.entries import Entry, choose_entries, entry_of, label_per_subjec
 from emgdl.data.mapped import SharesMappedArrays
 from emgdl.data.sources.source import FileSource, MemorySource, SimulatedSource, open_source
 from emgdl.data.sources.spec import DataSpec
-from emgdl.data.truth import ClassLabels, truth_of
+from emgdl.data.truth import ClassLabels, NoLabels, truth_of
 from emgdl.dsp.windows import window_starts
 
 COPY = "a copy of "
@@ -36,6 +36,7 @@ class Dataset(SharesMappedArrays):
     `flaws` names, for each kind of flaw, the recordings that have it and their channels. `conditioning` names
     the recordings that go through a step of preprocessing beside the recipe's. `unit` is the one that the files state.
     `truth` has what is to be predicted. If that is the `targets`, a class is only a kind of recording.
+    `converted` names the pooled sets that gave up channels or their rate to match the others.
     """
 
     spec: DataSpec
@@ -55,6 +56,7 @@ class Dataset(SharesMappedArrays):
     unit: str | None = None
     targets: list[Target] = field(default_factory=list)
     truth: ClassLabels = field(default_factory=ClassLabels)
+    converted: tuple[str, ...] = ()
 
     @property
     def simulated(self) -> bool:
@@ -138,7 +140,7 @@ def load_dataset(spec: DataSpec, window_ms: float | None = None, step_ms: float 
     # The cache keeps the targets below the channels.
     signal, values = rows.T[: window.channels], rows.T[window.channels :]
     targets = [Target(*target) for target in metadata["targets"]]
-    truth = truth_of(targets, chosen, values)
+    truth = NoLabels() if spec.labels_optional and not targets else truth_of(targets, chosen, values)
     chosen = [_with_flaw(entry, spec, metadata["flaws"], window.channels) for entry in chosen]
     dropped = _find_unusable(chosen, window, metadata["fingerprints"], signal, truth)
     entries = [entry for entry in chosen if entry.name not in dropped]

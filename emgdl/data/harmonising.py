@@ -31,6 +31,9 @@ class Conversion:
     def chain(self, source_rate: float) -> Preprocessing:
         return Preprocessing({} if self.rate is None else {"resample": {"rate": self.rate}}, source_rate)
 
+    def loses(self, channels: int) -> bool:
+        return len(self.rows) < channels or self.rate is not None
+
     def words(self, channels: int) -> str:
         steps = {
             f"reduced to its channels {', '.join(str(row + 1) for row in self.rows)}": len(self.rows) < channels,

@@ -72,6 +72,7 @@ def load_pooled(spec: DataSpec, window_ms: float | None = None, step_ms: float |
         unit=None if reference.spec.scale else reference.unit,
         targets=reference.targets,
         truth=truth,
+        converted=tuple(name for name, one in sets.items() if conversions[name].loses(one.window.channels)),
     )
 
 

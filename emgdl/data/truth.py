@@ -43,6 +43,16 @@ class ClassLabels:
 
 
 @dataclass(frozen=True, eq=False)
+class NoLabels(ClassLabels):
+    """Nothing is to be predicted: the recordings are for self-supervised pretraining."""
+
+    fewest_labels = 1
+
+    def classes_among(self, labels: Iterable[str]) -> list[str]:
+        return []
+
+
+@dataclass(frozen=True, eq=False)
 class TargetSignals(ClassLabels):
     """`signals` has each recording's (targets x time, at the files' rate). A label is only a kind of recording."""
 

@@ -23,6 +23,7 @@ from emgdl.evaluation.offered import models_by_subject
 from emgdl.evaluation.online import online_outputs
 from emgdl.evaluation.outputs import cached_inputs, outputs_at_levels, outputs_of
 from emgdl.evaluation.plan import Plan
+from emgdl.evaluation.retraining import WITHOUT_LABELS, retrained
 from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.storage import save_model, why_unstorable
 from emgdl.pipeline.summary import NetworkSummary, index_scores, summary_of
@@ -93,7 +94,9 @@ def run_fold(plan: Plan, index: int, run: Path, context: FitContext, choice: dic
     record: FoldRecord = {"name": fold.name, "training_s": 0.0, "curves": [], "levels": {}}
     if (model := plan.saved_model) is None:
         with fit_context(context):
-            model, record["curves"] = fit_model(settings.recipe, plan.caches, fold, settings.seed)
+            model, record["curves"] = fit_model(settings.recipe, plan.caches, fold, settings.seed, plan.parent)
+        if settings.parent is not None:
+            model.origin.data["parent"] = settings.parent.name
     record["training_s"], test = time.perf_counter() - started, fold.windows(plan.caches.everything, "test")
     record["trains_on_validation"] = plan.saved_model is None and trains_on_validation(
         settings.recipe, fold, plan.dataset
@@ -172,6 +175,10 @@ def _calibrate(plan: Plan, model: EMGModel, fold: Fold, level: Level) -> Calibra
         return CalibrationResult(
             model, False, "kept as it was, because there is no calibration part" * level.calibrates
         )
+    if plan.original is not None and level.labelled:
+        return retrained(model, plan.original, plan.caches, recordings, plan.settings.seed)
+    if plan.original is not None:
+        return CalibrationResult(model, False, WITHOUT_LABELS)
     signals = [plan.dataset.signal_of(entry) for entry in recordings]
     labels = [plan.dataset.truth.of(entry) for entry in recordings] if level.labelled else None
     return adapt(model, signals, labels, plan.settings.seed)

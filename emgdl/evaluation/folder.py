@@ -25,7 +25,7 @@ Splits = dict[str, dict[str, list[str]]]
 _INCIDENTAL = re.compile(
     r"emgdl_version|code_digest|(recipe\.|sweep\.overrides\.)?(metrics|trainer\.logger|trainer$)(\..*)?|"
     r"(recipe\.|sweep\.overrides\.)(training|trainer)\.(accelerator|devices|num_nodes|strategy)|"
-    r"(recipe\.)?description|from\.root|sweep\.overrides|sweep\.recipes\..*\.path"
+    r"(recipe\.)?description|(from|parent)\.root|sweep\.overrides|sweep\.recipes\..*\.path"
     r"|data\.(datasets\..*\.)?(root|tables\.(train|test)|description|credit|notes|legacy|download(\..*)?)"
 )
 _IN_WORDS = {"user_code_digest": "your code has changed", "splits_digest": "your protocol gives other splits"}
@@ -69,7 +69,7 @@ def claim(folder: Path, plan: Plan) -> None:
             if earlier["data_digest"] != plan.config["data_digest"]:
                 changes.append(_other_recordings(folder, splits))
             require(
-                not _holds_work(folder),
+                not holds_work(folder),
                 f"{folder} holds a different run ({some(changes, 8)}), and is not overwritten. Choose another --out.",
             )
             for name in _PREPARATIONS - {"config.yaml"}:
@@ -150,10 +150,11 @@ def _earlier(folder: Path) -> dict[str, Any]:
     return earlier
 
 
-def _holds_work(folder: Path) -> bool:
+def holds_work(folder: Path, beside: str = "") -> bool:
+    """Whether there is something to lose, `beside` a file of that name."""
     logs = RunLogs(folder)
     return (
-        any(path.name not in _PREPARATIONS and not path.name.startswith(".") for path in folder.iterdir())
+        any(path.name not in (*_PREPARATIONS, beside) and not path.name.startswith(".") for path in folder.iterdir())
         or any(folder.glob("checkpoints/*/*.ckpt"))
         or any(folder.glob("trials/*/[0-9]*.json"))
         or logs.any_running()

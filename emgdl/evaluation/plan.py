@@ -32,7 +32,7 @@ from emgdl.data.uncut import UncutFile, file_of, read_uncut
 from emgdl.data.windowset import WindowSet
 from emgdl.evaluation.continuous import why_unscorable
 from emgdl.evaluation.levels import Level, parse_levels
-from emgdl.evaluation.saved import Saved, caveats_of, open_with_data
+from emgdl.evaluation.saved import Saved, caveats_of, leaks_of, open_with_data
 from emgdl.evaluation.variations import Variations, same_folds
 from emgdl.features.base import REPRESENTATIONS
 from emgdl.features.handcrafted.catalogue import USER_FEATURES
@@ -43,6 +43,7 @@ from emgdl.tasks.base import Predictions, Task
 from emgdl.tasks.choice import task_for
 from emgdl.tasks.user_metrics import with_user_metrics
 from emgdl.training.fit import check_validation, new_model
+from emgdl.training.transfer import dataset_to_tune
 
 FORMAT_VERSION = 1
 
@@ -52,6 +53,7 @@ class Settings:
     """`folds` is None for all of them. With a `sweep`, each fold chooses a variation of the recipe for itself.
 
     With a `saved` model nothing is trained, and `recipe` is that model's. A `continuous` run scores uncut files.
+    With a `parent`, each fold's training starts from that model.
     """
 
     data: DataSpec
@@ -63,19 +65,22 @@ class Settings:
     sweep: dict[str, Any] | None = None
     saved: Saved | None = None
     continuous: bool = False
+    parent: Saved | None = None
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "Settings":
         parts = DataSpec(**config["data"]), Recipe(**config["recipe"]), config["protocol"]
         levels, saved = parse_levels(config["calibration"]), Saved(**config["from"]) if "from" in config else None
-        return cls(
-            *parts, levels, config["folds"], config["seed"], config.get("sweep"), saved, config.get("continuous", False)
-        )
+        parent = Saved(**config["parent"]) if "parent" in config else None
+        continuous = config.get("continuous", False)
+        return cls(*parts, levels, config["folds"], config["seed"], config.get("sweep"), saved, continuous, parent)
 
     @property
     def title(self) -> str:
         if self.saved is not None:
             return self.saved.name
+        if self.parent is not None:
+            return f"{self.parent.name}-fine-tuned"
         if self.sweep is not None:
             return self.sweep["name"]
         method = self.recipe.module or self.recipe.estimator
@@ -101,6 +106,7 @@ class Settings:
             **({"continuous": True} if self.continuous else {}),
             **({} if self.sweep is None else {"sweep": self.sweep}),
             **({} if self.saved is None else {"from": asdict(self.saved)}),
+            **({} if self.parent is None else {"parent": asdict(self.parent)}),
         }
 
 
@@ -113,10 +119,16 @@ class Plan:
         reuse_freed_memory()
         self.settings = settings
         self.saved_model: EMGModel | None = None
-        if settings.saved is None:
-            self.dataset: Dataset = dataset_for(settings.data, settings.recipe)
+        self.original: EMGModel | None = None
+        self.parent = None if settings.parent is None else settings.parent.open(settings.recipe)
+        if self.parent is not None:
+            self.dataset: Dataset = dataset_to_tune(self.parent, settings.data, settings.recipe)
+        elif settings.saved is None:
+            self.dataset = dataset_for(settings.data, settings.recipe)
         else:
-            self.saved_model, self.dataset, lacked = open_with_data(settings.saved, settings.data, settings.recipe)
+            labelled = all(level.labelled for level in settings.levels)
+            opened = open_with_data(settings.saved, settings.data, settings.recipe, labelled)
+            self.saved_model, self.dataset, lacked, self.original = opened
         self.caches = FeatureCaches(WindowSet.of(self.dataset))
         reason = why_unscorable(settings.recipe, self.dataset, settings.continuous)
         require(reason is None or not check_model, reason or "")
@@ -141,6 +153,8 @@ class Plan:
         if settings.saved is not None and self.saved_model is not None:
             self.caveats = caveats_of(settings.saved, self.saved_model, self.dataset, list(self.folds.values()))
             self.caveats += ["without the classes that it lacks"] * bool(lacked)
+        if settings.parent is not None and self.parent is not None:
+            self.caveats = leaks_of(settings.parent, self.parent, self.dataset, list(self.folds.values()))
         self._variations = Variations(settings.data, settings.recipe, self.caches)
         if check_model:
             self.check_model()
@@ -186,9 +200,10 @@ class Plan:
         if self.saved_model is None:
             check_validation(self.settings.recipe, self.folds.values())
         for level in self.settings.levels:
-            if level.calibrates:
+            if level.calibrates and self.original is None:
                 methods_of(model, level.labelled)
             if level.online:
+                require(self.original is None, "'online' needs the model's own device. Add --fine-tune.")
                 online_adapters(model)
                 require(
                     all(fold.window_parts is None for fold in self.folds.values()),

@@ -1,14 +1,14 @@
 """Checks a recipe's parts against the registries, and writes out every default."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from emgdl.adaptation.atlas.atlas import Atlas
 from emgdl.core.errors import EmgdlError, require
 from emgdl.core.files import StrPath
 from emgdl.core.options import resolve_options
-from emgdl.core.recipe import Recipe, read_recipe, recipe_from
+from emgdl.core.recipe import Recipe, read_recipe, recipe_from, without_hardware
 from emgdl.core.user_code import checked_config, is_class_path
 from emgdl.dsp.onsets import OnsetWindows
 from emgdl.dsp.preprocessing import STEPS
@@ -48,6 +48,16 @@ def changed_recipe(settings: dict[str, Any], overrides: Mapping[str, Any]) -> Re
     recipe = _resolved(recipe_from(settings, overrides.items(), settings["name"]), settings["name"], overrides)
     import_named(recipe, overrides)
     return recipe
+
+
+def fine_tuning_recipe(recipe: Recipe, overrides: Mapping[str, Any]) -> Recipe:
+    """What a saved model's recipe becomes for a training that starts from it."""
+    own = recipe.training.get("fine_tuning", {})
+    if not recipe.training.get("labels", True):
+        own = {"training.labels": True} | own
+    # Each override must come after whatever replaces its whole part.
+    changes = {key: value for key, value in own.items() if key not in overrides} | dict(overrides)
+    return changed_recipe(asdict(without_hardware(recipe)) | {"trainer": {}}, changes)
 
 
 def _resolved(recipe: Recipe, name_or_path: StrPath, overridden: Iterable[str]) -> Recipe:

@@ -1,9 +1,9 @@
 """Scoring a saved model in place of training one."""
 
 import copy
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from emgdl.core.digests import digest_of, file_digest
 from emgdl.core.errors import require, some, warn
@@ -14,8 +14,9 @@ from emgdl.data.sources.spec import DataSpec
 from emgdl.data.splits.folds import Fold
 from emgdl.pipeline.intake import seen_by
 from emgdl.pipeline.model import EMGModel
+from emgdl.pipeline.other_array import on_array, takes_any_array
 from emgdl.pipeline.storage import load_model
-from emgdl.training.transfer import dataset_like
+from emgdl.training.transfer import dataset_like, dataset_to_tune, looked_at, members_of, needs_fine_tuning
 
 
 @dataclass(frozen=True)
@@ -31,19 +32,41 @@ class Saved:
         files = [file_digest(folder / file) for file in ("config.json", "model.safetensors")]
         return cls(name, str(folder.absolute()), digest_of(files))
 
+    def open(self, recipe: Recipe) -> EMGModel:
+        model = load_model(Path(self.root), HANDED_IN.get(recipe.model["name"]))
+        require(Saved.at(self.name, Path(self.root)) == self, f"{self.root} changed after the run began. Put it back.")
+        return model
 
-def open_with_data(saved: Saved, spec: DataSpec, recipe: Recipe) -> tuple[EMGModel, Dataset, list[str]]:
-    """The model, choosing among the data's classes in their order; the data, without classes that it lacks; those."""
-    model = load_model(Path(saved.root), HANDED_IN.get(recipe.model["name"]))
-    require(Saved.at(saved.name, Path(saved.root)) == saved, f"{saved.root} changed after the run began. Put it back.")
-    dataset = dataset_like(model, spec, recipe)
-    groups = {name: members for name in dataset.predicted_classes if (members := _members(model, spec, name))}
+
+class Opened(NamedTuple):
+    """The `model` chooses among the data's classes in their order, and the `dataset` is without the `lacked` ones.
+
+    With an `original`, the model has left its device or its classes, and labels fine-tune that one.
+    """
+
+    model: EMGModel
+    dataset: Dataset
+    lacked: list[str]
+    original: EMGModel | None
+
+
+def open_with_data(saved: Saved, spec: DataSpec, recipe: Recipe, always_labelled: bool) -> Opened:
+    """With `always_labelled`, no level is scored without labels of the person, so classes can be learnt from those."""
+    model, original = saved.open(recipe), None
+    if _leaves_home(model, spec, recipe, always_labelled):
+        original, dataset = model, dataset_to_tune(model, spec, recipe)
+        new = [name for name in dataset.predicted_classes if always_labelled and not members_of(model, spec, name)]
+        model = on_array(model, dataset.window.electrodes, dataset.source_rate, new)
+        recipe = replace(model.recipe, step_ms=recipe.step_ms, trainer=recipe.trainer, metrics=recipe.metrics)
+    else:
+        dataset = dataset_like(model, spec, recipe)
+    groups = {name: members for name in dataset.predicted_classes if (members := members_of(model, spec, name))}
     strange = [name for name in dataset.predicted_classes if name not in groups]
     if strange:
         remedy = (
             f"It has: {', '.join(model.classes)}. "
             f"Rename the data's, as in --classes {model.classes[0]}={strange[0]},..."
-        )
+        ) + " To learn them, add --fine-tune, or score labelled levels alone." * takes_any_array(model)
         require(
             len(groups) > 1, f"The model '{saved.name}' lacks the classes {some(strange, 8)} of '{spec.name}'. {remedy}"
         )
@@ -52,7 +75,16 @@ def open_with_data(saved: Saved, spec: DataSpec, recipe: Recipe) -> tuple[EMGMod
         entries = [entry for entry in dataset.entries if entry.name not in lost]
         dataset = replace(dataset, entries=entries, classes=list(groups), dropped=dataset.dropped | lost)
     model.class_groups, model.recipe, model.window = groups, copy.deepcopy(recipe), dataset.window
-    return model, dataset, strange
+    return Opened(model, dataset, strange, original)
+
+
+def _leaves_home(model: EMGModel, spec: DataSpec, recipe: Recipe, always_labelled: bool) -> bool:
+    """Another rate alone is met by resampling where it can be, since the atlas then still serves."""
+    if spec.tables or not takes_any_array(model) or spec.target_columns or model.targets:
+        return False
+    if always_labelled:
+        return needs_fine_tuning(model, spec, recipe)
+    return looked_at(spec, recipe).window.channels != model.window.channels
 
 
 def caveat_of(name: str) -> str:
@@ -60,8 +92,13 @@ def caveat_of(name: str) -> str:
 
 
 def caveats_of(saved: Saved, model: EMGModel, dataset: Dataset, folds: list[Fold]) -> list[str]:
-    """What must stand beside the score. Warns if the model knows the scored recordings."""
-    caveats, scored = [caveat_of(saved.name)], {e for fold in folds for e in fold.test}
+    """What must stand beside the score."""
+    return [caveat_of(saved.name), *leaks_of(saved, model, dataset, folds)]
+
+
+def leaks_of(saved: Saved, model: EMGModel, dataset: Dataset, folds: list[Fold]) -> list[str]:
+    """A caveat and a warning, if the model knows the scored recordings."""
+    caveats, scored = [], {e for fold in folds for e in fold.test}
     if known := seen_by(model, [entry.digest for entry in scored]):
         warn(
             f"The model '{saved.name}' was trained on {known} of the {len(scored)} scored recordings, so this score "
@@ -72,17 +109,3 @@ def caveats_of(saved: Saved, model: EMGModel, dataset: Dataset, folds: list[Fold
         warn(f"The model '{saved.name}' was trained on '{dataset.spec.name}', and perhaps on the scored recordings.")
         caveats.append("perhaps trained on the scored recordings")
     return caveats
-
-
-def _members(model: EMGModel, spec: DataSpec, name: str) -> list[str]:
-    """The trained classes that one of the data's stands for: those that --classes merged into it, or its namesake."""
-    known = {_plain(known_name): members for known_name, members in model.class_groups.items()}
-    merged = next((item.partition("=")[2] for item in spec.classes or [] if item.partition("=")[0].strip() == name), "")
-    for names in (merged.split("+"), [name]):
-        if all(_plain(one) in known for one in names):
-            return [member for one in names for member in known[_plain(one)]]
-    return []
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"(?<=\w)[ -](?=\w)", "_", name.strip().casefold())

@@ -49,9 +49,12 @@ class FoldRun:
             with suppress(Exception):
                 self.logger.log_row(row)
 
-    def add_result(self, output: FoldOutput) -> None:
-        for row in output.record["curves"][self._rows :]:
+    def add_missing_rows(self, curves: list[dict[str, float]]) -> None:
+        for row in curves[self._rows :]:
             self.add_row(row)
+
+    def add_result(self, output: FoldOutput) -> None:
+        self.add_missing_rows(output.record["curves"])
         if self._run is not None:
             with suppress(Exception):
                 levels = output.record["levels"].items()

@@ -44,8 +44,8 @@ class Launch:
         return cls(jobs, None if profile is None else slurm.load_profile(profile), detach, device_name(device))
 
 
-def complete(logs: RunLogs, items: Sequence[WorkItem], launch: Launch, unit: str) -> None:
-    """Does those of `items` that are not done. `unit` names them in the progress bar."""
+def complete(logs: RunLogs, items: Sequence[WorkItem], launch: Launch, unit: str, result: str = "score") -> None:
+    """Does those of `items` that are not done. `unit` names them in the progress bar, and `result` what they give."""
     left = [item for item in items if not logs.is_done(item.output)]
     with locked(logs.run / ".lock"):
         states = states_of(logs, [item.output for item in left])
@@ -63,7 +63,7 @@ def complete(logs: RunLogs, items: Sequence[WorkItem], launch: Launch, unit: str
     with closing(ended):  # type: ignore[type-var]
         states = dict(track(ended, unit, len(left), slow=True))
     if failed := {output: state for output, state in states.items() if state.word != "done"}:
-        raise EmgdlError(_failures(logs, failed, len(items), unit))
+        raise EmgdlError(_failures(logs, failed, len(items), unit, result))
 
 
 def _here(logs: RunLogs, items: Sequence[WorkItem], jobs: int, gpus: Sequence[str]) -> Iterator[tuple[str, State]]:
@@ -107,12 +107,12 @@ def _blocked(logs: RunLogs, items: Sequence[WorkItem], output: str) -> bool:
     return any(item.output == output and not logs.is_ready(item) for item in items)
 
 
-def _failures(logs: RunLogs, failed: dict[str, State], total: int, unit: str) -> str:
+def _failures(logs: RunLogs, failed: dict[str, State], total: int, unit: str, result: str) -> str:
     by_cause = defaultdict(list)
     for output in sorted(failed):
         by_cause[failed[output].note or "It never started."].append(name_of(output))
     causes = [f"{some(names, 6)}: {cause.rstrip('.')}." for cause, names in by_cause.items()]
     return (
-        f"{len(failed)} of {total} {unit.lower()} failed, so there is no score. {' '.join(causes[:3])} "
+        f"{len(failed)} of {total} {unit.lower()} failed, so there is no {result}. {' '.join(causes[:3])} "
         f"'emgdl status {logs.run}' shows each with its log. What is finished is kept; the same command tries the rest."
     ) + next(filter(None, (getattr(logs.record(output), "traceback", "") for output in sorted(failed))), "")

@@ -21,6 +21,10 @@ def model_card(model: EMGModel, name: str = "MODEL") -> str:
     ]
     if model.recipe.unlabelled:
         commands.append(f"emgdl calibrate {name} one-minute.csv --rate {model.rate:g} --out my-model")
+    if not model.recipe.training.get("labels", True):
+        commands = []
+    if model.recipe.training["name"] == "pretraining":
+        commands.append(f"emgdl train --from {name} --data my-study --out my-model")
     sections = {
         "Use": ["```sh", *commands, "```"],
         "Scores": _scores(origin.scores),
@@ -61,6 +65,7 @@ def _properties(model: EMGModel) -> dict[str, Any]:
         "Targets": ", ".join(map(str, model.targets)),
         "Recipe": f"`{model.recipe.name}`, seed {model.origin.seed}; `config.json` has every setting",
         "Trained on": f"`{data.get('name')}`: {data.get('subjects')} subjects, {data.get('recordings')} {unit}",
+        "Without labels": ", ".join(f"`{name}`" for name in data.get("unlabelled", [])),
         "Sample": data.get("sampled_windows")
         and f"{data['sampled_windows']:,} of {data['windows']:,} windows, stratified",
         "Credit": data.get("credit"),

@@ -25,10 +25,14 @@ _USUAL_FACTORS = np.array([128, 1e3, 32768, 1e6, 1e9])
 _DIGITS = 10
 
 
+def same_rate(rate: float, other: float) -> bool:
+    return abs(rate / other - 1) < _SAME_RATE
+
+
 def resampling(model: EMGModel, rate: float, name: str) -> ComponentConfig:
     """The preprocessing that brings a signal at `rate` to the model's, with a note; none if it is there already."""
     check_rate(rate)
-    if abs(rate / model.rate - 1) < _SAME_RATE:
+    if same_rate(rate, model.rate):
         return {}
     lacking = f" It lacks the frequencies above {rate / 2:g} Hz that the model learnt from." * (rate < model.rate)
     warn(f"{name} is sampled at {rate:g} Hz, and is resampled to the model's {model.rate:g} Hz.{lacking}")

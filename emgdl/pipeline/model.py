@@ -9,13 +9,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from emgdl.core.electrodes import Pose
-from emgdl.core.errors import EmgdlError, require, warn
+from emgdl.core.electrodes import Electrodes, Pose
+from emgdl.core.errors import ChannelCountError, EmgdlError, require, warn
 from emgdl.core.names import Names
 from emgdl.core.recipe import Recipe
 from emgdl.core.recording import Target, WindowSpec, numbered_channels
 from emgdl.core.registry import ComponentConfig
 from emgdl.core.stored_names import StoredNames
+from emgdl.data.sources.labelling import UNLABELLED
 from emgdl.dsp.onsets import OnsetWindows
 from emgdl.dsp.preprocessing import Preprocessing
 from emgdl.dsp.windows import cut_windows, window_starts
@@ -28,6 +29,7 @@ from emgdl.models.head import head_of, inputs_of
 from emgdl.models.registry import build_network
 from emgdl.pipeline.adapter import POPULATION_ADAPTERS, Adapter, PopulationAdapter
 from emgdl.pipeline.memory import Memory, MemoryOptions
+from emgdl.pipeline.other_array import on_array, takes_any_array
 from emgdl.pipeline.posterior import Posterior
 from emgdl.tasks.base import Task
 from emgdl.tasks.choice import task_of
@@ -152,6 +154,12 @@ class EMGModel(StoredNames):
         return self.preprocessing.source_rate
 
     @property
+    def serves_any_array(self) -> bool:
+        """Whether the network's weights mean the same on other electrodes, and at another rate."""
+        portable = self.representation.serves_any_array and getattr(self.network, "serves_any_array", False)
+        return portable and self.inputs.reduction is None
+
+    @property
     def population_adapters(self) -> dict[str, PopulationAdapter]:
         return {name: part for name, part in self.adapters.items() if isinstance(part, PopulationAdapter)}
 
@@ -242,15 +250,31 @@ class EMGModel(StoredNames):
 
     def require_signals(self) -> None:
         require(not self.window.is_row, "This model takes tables of features, not signals. Use it with emgdl predict.")
+        require(
+            self.trained_classes != [UNLABELLED],
+            "This model was pretrained without labels, and predicts nothing yet. Give it a head with emgdl train "
+            "--from, or take its features with embed.",
+        )
+
+    def for_array(self, electrodes: Electrodes | int, rate: float | None = None) -> "EMGModel":
+        """An encoder for any array, on other electrodes and untrained for them. Its atlas and calibration stay behind.
+
+        Args:
+            electrodes: Where the channels lie, or the number of those in a ring.
+            rate: Their sampling rate, in hertz; by default the model's.
+        """
+        electrodes = electrodes if isinstance(electrodes, Electrodes) else Electrodes.of(electrodes, ring=True)
+        return on_array(self, electrodes, self.rate if rate is None else rate)
 
     def checked(self, signal: np.ndarray, name: str = "The signal") -> np.ndarray:
         """A signal with the model's channels (channels x time), in the single precision that training saw."""
         signal = np.asarray(signal, dtype=np.float32)
         if signal.ndim != 2 or len(signal) != self.window.channels:
             found = f"{len(signal)} channels" if signal.ndim == 2 else f"the shape {signal.shape}"
-            raise EmgdlError(
-                f"{name} has {found}, but the model takes {self.window.channels} channels (channels x time). "
-                "Use a recording from the same device."
+            raise ChannelCountError(
+                f"{name} has {found}, but the model takes {self.window.channels} channels (channels x time). Use a "
+                f"recording from the same device{', or fine-tune with emgdl train --from' * self.serves_any_array}.",
+                len(signal) if signal.ndim == 2 and len(signal) < signal.shape[1] else 0,
             )
         return signal
 
@@ -324,7 +348,8 @@ class EMGModel(StoredNames):
     def embed(self, signal: np.ndarray) -> np.ndarray:
         """The features that the network's last layer decides by, after any calibration.
 
-        A network without a linear last layer, such as a forest, gives its scaled input.
+        A network without a linear last layer, such as a forest, gives its scaled input. An encoder for any array takes
+        another number of channels for a ring.
 
         Args:
             signal: Channels x time, at `rate` and in the model's unit.
@@ -332,6 +357,8 @@ class EMGModel(StoredNames):
         Returns:
             Windows x features, with a row for each window of `predict`.
         """
+        if np.ndim(signal) == 2 and self.window.channels != len(signal) < len(signal[0]) and takes_any_array(self):
+            return self.for_array(len(signal)).embed(signal)
         head: nn.Module | None = None
         with suppress(EmgdlError):
             head = head_of(self.network, self.inputs.shape)

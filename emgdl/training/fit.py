@@ -32,6 +32,7 @@ TRAINERS = Registry(
     "training method",
     {
         "gradient": "emgdl.training.gradient:Gradient",
+        "pretraining": "emgdl.training.pretraining:Pretraining",
         "levenberg-marquardt": "emgdl.training.second_order.trainers:LevenbergMarquardt",
         "bayesian": "emgdl.training.second_order.trainers:Bayesian",
         "scaled-conjugate-gradient": "emgdl.training.second_order.trainers:ScaledConjugateGradient",
@@ -104,7 +105,12 @@ def check_validation(recipe: Recipe, folds: Iterable[Fold]) -> None:
 
 
 def fit_model(
-    recipe: Recipe, caches: FeatureCaches, fold: Fold, seed: int, parent: EMGModel | None = None
+    recipe: Recipe,
+    caches: FeatureCaches,
+    fold: Fold,
+    seed: int,
+    parent: EMGModel | None = None,
+    unlabelled: Sequence[Dataset] = (),
 ) -> tuple[EMGModel, Curves]:
     """Fits everything to the fold's training part; its calibration and test parts are never touched."""
     everything = caches.everything
@@ -119,6 +125,7 @@ def fit_model(
     if parent is not None:
         inherit(model, parent, fits_anew=isinstance(TRAINERS.build(recipe.training), SelfFitting))
     remember(model, (entry.digest for entry in (*fold.train, *fold.validation)))
+    remember(model, (entry.digest for dataset in unlabelled for entry in dataset.entries))
     for name, adapter in model.population_adapters.items():
         adapter.fit_population(caches, train, None if parent is None else parent.population_adapters.get(name))
     if recipe.max_windows is not None and len(train) > recipe.max_windows:
@@ -130,7 +137,7 @@ def fit_model(
     with seeded(seed):
         if parent is None and hasattr(model.network, "load_pretrained"):
             model.network.load_pretrained()  # type: ignore[operator]
-        curves = TRAINERS.build(recipe.training).fit(TrainingSetup(model, cache, train, validation, seed))
+        curves = TRAINERS.build(recipe.training).fit(TrainingSetup(model, cache, train, validation, seed, unlabelled))
         if model.memory is not None:
             entries = [entry for part in parts for entry in getattr(fold, part)]
             fit_memory(model.cpu().eval(), everything.dataset, entries, seed)

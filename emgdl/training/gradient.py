@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from emgdl.pipeline.model import EMGModel
 from emgdl.training.hardware import Hardware
 from emgdl.training.invariance import INVARIANCES
 from emgdl.training.setup import Curves, TrainingSetup
+
+if TYPE_CHECKING:
+    from emgdl.training.module import Schedule
 
 _EPOCHS = 20
 
@@ -57,7 +60,7 @@ class Gradient:
     def fit(self, setup: TrainingSetup) -> Curves:
         from emgdl.data.datamodule import EMGDataModule
         from emgdl.training.launch import run_trainer
-        from emgdl.training.module import Schedule, TaskModule
+        from emgdl.training.module import TaskModule
         from emgdl.training.user_module import batches_for
 
         model, options = setup.model, dict(setup.model.recipe.trainer)
@@ -70,15 +73,32 @@ class Gradient:
         if setup.train.groups("dataset").any():
             weights = balancing_weights(setup.train)
             sampler = WeightedBatches(sampler.domains, sampler.size, sampler.count, sampler.rng, weights=weights)
-        hardware = Hardware(self.accelerator, self.devices, self.num_nodes, self.strategy, self.precision)
         if model.recipe.module is not None:
             # Lightning counts a step for each optimiser, so only the epochs say how long a user's module trains.
             data = batches_for(setup, augmentations, self.batch_size, sampler)
-            return run_trainer(model.network, epochs, hardware, data, options=options)  # type: ignore[arg-type]
-        # A user's arguments and callbacks may end an epoch, or the training, at any step.
-        unforeseen = bool(options.keys() - {"logger"})
-        schedule = Schedule(
-            0 if unforeseen else steps,
+            return run_trainer(model.network, epochs, self._hardware, data, options=options)  # type: ignore[arg-type]
+        schedule = self._schedule(steps, options)
+        module = TaskModule(
+            model,
+            schedule,
+            augmentations,
+            invariances,
+            domain=domain,
+            logged_early=_unforeseen(options),
+            offered=setup.offered(),
+        )
+        data = EMGDataModule.of(setup.parts(module.augmented.takes_windows), self.batch_size, sampler)
+        return run_trainer(module, epochs, self._hardware, data, steps, options)
+
+    @property
+    def _hardware(self) -> Hardware:
+        return Hardware(self.accelerator, self.devices, self.num_nodes, self.strategy, self.precision)
+
+    def _schedule(self, steps: int, options: dict[str, Any]) -> "Schedule":
+        from emgdl.training.module import Schedule
+
+        return Schedule(
+            0 if _unforeseen(options) else steps,
             self.learning_rate,
             self.weight_decay,
             self.label_smoothing,
@@ -86,11 +106,6 @@ class Gradient:
             self.patience,
             self.clip_norm,
         )
-        module = TaskModule(
-            model, schedule, augmentations, invariances, domain=domain, logged_early=unforeseen, offered=setup.offered()
-        )
-        data = EMGDataModule.of(setup.parts(module.augmented.takes_windows), self.batch_size, sampler)
-        return run_trainer(module, epochs, hardware, data, steps, options)
 
     def _length(self, domains: np.ndarray, options: dict[str, Any], seed: int) -> tuple[RandomBatches, int, int]:
         """The order of the batches, and the numbers of epochs and steps. The Trainer's own arguments come first."""
@@ -103,6 +118,11 @@ class Gradient:
         count = math.ceil(steps / _EPOCHS)
         epochs = math.ceil(steps * options.get("accumulate_grad_batches", 1) / count)
         return RandomBatches(domains, self.batch_size, count, rng), epochs, steps
+
+
+def _unforeseen(options: dict[str, Any]) -> bool:
+    """A user's arguments and callbacks may end an epoch, or the training, at any step."""
+    return bool(options.keys() - {"logger"})
 
 
 def _invariances(model: EMGModel, domains: np.ndarray) -> list[Any]:

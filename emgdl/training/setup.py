@@ -1,6 +1,6 @@
 """What a trainer is given."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ from torch import Tensor
 
 from emgdl.core.errors import require, warn
 from emgdl.data.batches import WindowData, numbered_groups
+from emgdl.data.dataset import Dataset
 from emgdl.data.feature_cache import CachedInputs, FeatureCache
 from emgdl.data.splits.folds import PARTS
 from emgdl.data.windowset import WindowSet
@@ -29,13 +30,17 @@ def curve_row(step: int, logged: Mapping[str, Tensor]) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class TrainingSetup:
-    """`validation` is empty unless the trainer asked for it or the protocol keeps it out of training."""
+    """`validation` is empty unless the trainer asked for it or the protocol keeps it out of training.
+
+    The `unlabelled` data sets are for a pretraining's self-supervised objectives.
+    """
 
     model: EMGModel
     cache: FeatureCache
     train: WindowSet
     validation: WindowSet
     seed: int
+    unlabelled: Sequence[Dataset] = ()
 
     def answers(self, windows: WindowSet) -> np.ndarray:
         """What the network is to learn: each window's class, or its standardised targets."""

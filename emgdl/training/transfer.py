@@ -1,28 +1,77 @@
 """A saved model meets other data: that data as the model takes it, and what a new model inherits."""
 
+import re
+import warnings
 from dataclasses import replace
 
 import torch
 
-from emgdl.core.errors import EmgdlError, require, some, warn
+from emgdl.core.errors import EmgdlError, EmgdlWarning, require, some, warn
 from emgdl.core.recipe import Recipe
 from emgdl.core.recording import WindowSpec, channel_order
 from emgdl.core.units import conversion
 from emgdl.data.dataset import Dataset
 from emgdl.data.feature_tables import load_tables
-from emgdl.data.prepare import at_onsets, audited, preprocessed
+from emgdl.data.pooling import load_pooled
+from emgdl.data.prepare import at_onsets, audited, dataset_for, preprocessed
 from emgdl.data.sources.spec import DataSpec
 from emgdl.dsp.windows import window_starts
 from emgdl.models.head import head_of
 from emgdl.models.outputs import coding_of
-from emgdl.pipeline.intake import check_amplitude, resampling
+from emgdl.pipeline.intake import check_amplitude, resampling, same_rate
 from emgdl.pipeline.model import EMGModel
 
 _AMPLITUDE_SAMPLES = 1 << 21
 
 
-def dataset_like(model: EMGModel, spec: DataSpec, recipe: Recipe) -> Dataset:
-    """The data at the model's rate, in its order of channels, and in its windows at the recipe's step."""
+def looked_at(spec: DataSpec, recipe: Recipe) -> Dataset:
+    """Without its warnings, which come from whoever goes on with the data."""
+    with warnings.catch_warnings(action="ignore", category=EmgdlWarning):
+        return load_pooled(spec, recipe.window_ms, recipe.step_ms)
+
+
+def needs_fine_tuning(model: EMGModel, spec: DataSpec, recipe: Recipe) -> bool:
+    """Whether labelled data asks more of a model that serves any array than its calibration can give."""
+    if spec.tables or not model.serves_any_array:
+        return False
+    classes = looked_at(spec, recipe).predicted_classes
+    return is_other_device(model, spec, recipe) or not all(members_of(model, spec, name) for name in classes)
+
+
+def members_of(model: EMGModel, spec: DataSpec, name: str) -> list[str]:
+    """The trained classes that one of the data's stands for: those that --classes merged into it, or its namesake."""
+    known = {_plain(known_name): members for known_name, members in model.class_groups.items()}
+    merged = next((item.partition("=")[2] for item in spec.classes or [] if item.partition("=")[0].strip() == name), "")
+    for names in (merged.split("+"), [name]):
+        if all(_plain(one) in known for one in names):
+            return [member for one in names for member in known[_plain(one)]]
+    return []
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"(?<=\w)[ -](?=\w)", "_", name.strip().casefold())
+
+
+def is_other_device(model: EMGModel, spec: DataSpec, recipe: Recipe) -> bool:
+    """Whether a model that serves any array meets one with other channels or another rate than its own."""
+    if spec.tables or not model.serves_any_array:
+        return False
+    dataset = looked_at(spec, recipe)
+    return dataset.window.channels != model.window.channels or not same_rate(dataset.source_rate, model.rate)
+
+
+def dataset_to_tune(parent: EMGModel, spec: DataSpec, recipe: Recipe) -> Dataset:
+    """The data for a training that starts from `parent`: as it was recorded, if the parent can take it so."""
+    if is_other_device(parent, spec, recipe):
+        return dataset_for(spec, recipe)
+    return dataset_like(parent, spec, recipe, retrains=parent.serves_any_array)
+
+
+def dataset_like(model: EMGModel, spec: DataSpec, recipe: Recipe, retrains: bool = False) -> Dataset:
+    """The data at the model's rate, in its order of channels, and in its windows at the recipe's step.
+
+    Whoever `retrains` the head and the scaling can take any target and any amplitude.
+    """
     require(
         model.window.is_row == bool(spec.tables),
         "The model takes tables of features. Give them with --train-table or --test-table."
@@ -37,7 +86,8 @@ def dataset_like(model: EMGModel, spec: DataSpec, recipe: Recipe) -> Dataset:
         f"{name} has {dataset.window.channels} channels, but the model takes {window.channels}. Use data from the "
         "same device, or pick the channels with --channels.",
     )
-    _check_targets(model, dataset)
+    if not retrains:
+        _check_targets(model, dataset)
     order = None if spec.reader.get("columns") else channel_order(dataset.channel_names, model.origin.channel_names)
     if order is not None:
         prepared_by = ["channels", order, *(dataset.prepared_by or [])]
@@ -55,6 +105,8 @@ def dataset_like(model: EMGModel, spec: DataSpec, recipe: Recipe) -> Dataset:
         window=WindowSpec.from_ms(model.rate, window.electrodes, *dataset.window_ms),
     )
     dataset = at_onsets(preprocessed(dataset, recipe.preprocessing, recipe.offline), recipe.onset)
+    if retrains:
+        return dataset
     first = dataset.entries[0].start
     signal = dataset.signal[:, first : first + _AMPLITUDE_SAMPLES]
     check_amplitude(model, signal, model.sound(signal, window_starts(signal.shape[1], window)), name)
@@ -78,7 +130,8 @@ def _check_targets(model: EMGModel, dataset: Dataset) -> None:
     require(
         len(expected) == len(given),
         f"The model predicts {some(expected) or 'classes'}, but '{dataset.spec.name}' has {some(given) or 'classes'} "
-        "to predict. Make them agree with --target-column, or leave out --from.",
+        "to predict. Make them agree with --target-column, or "
+        + ("add --fine-tune." if model.serves_any_array else "leave out --from."),
     )
     require(
         expected == given or set(expected) != set(given),
@@ -104,27 +157,34 @@ def inherit(model: EMGModel, parent: EMGModel, fits_anew: bool) -> None:
         warn(f"'{model.recipe.model['name']}' is fitted anew from the data, so --from passes on its settings alone.")
         return
     weights, given = model.network.state_dict(), parent.network.state_dict()
-    if model.trained_classes != parent.trained_classes:
+    portable = parent.serves_any_array
+    if model.trained_classes != parent.trained_classes or portable:
         given |= _head_for(model, parent)
     if {key: value.shape for key, value in weights.items()} != {key: value.shape for key, value in given.items()}:
         raise EmgdlError(
             "The recipe's network has another shape than that of the --from model. Leave out its override."
         )
     model.network.load_state_dict(given)
-    model.inputs.load_state_dict(parent.inputs.state_dict())
-    model.task.load_state_dict(parent.task.state_dict())
+    # An encoder for any array keeps the new data's own scaling, which takes out what is peculiar to the device.
+    if not portable:
+        model.inputs.load_state_dict(parent.inputs.state_dict())
+        model.task.load_state_dict(parent.task.state_dict())
 
 
 def _head_for(model: EMGModel, parent: EMGModel) -> dict[str, torch.Tensor]:
     head, known = head_of(model.network, model.inputs.shape), head_of(parent.network, parent.inputs.shape)
     require(
-        model.inputs.shape == parent.inputs.shape,
+        model.inputs.shape == parent.inputs.shape or parent.serves_any_array,
         "The --from model's inputs depend on its classes. Give the data the same ones, with --classes.",
     )
     prefix = next(name for name, layer in model.network.named_modules() if layer is head)
     values = {key: value.clone() for key, value in head.state_dict().items()}
-    if head.in_features == known.in_features and coding_of(model.network, 2).outputs != "index":
-        for row, name in enumerate(model.trained_classes):
-            for key in values if name in parent.trained_classes else ():
-                values[key][row] = known.state_dict()[key][parent.trained_classes.index(name)]
+    alike = head.in_features == known.in_features and model.window.channels == parent.window.channels
+    columns = head.in_features if alike else getattr(parent.network, "shared_features", 0)
+    names, rows = model.task.trained_names, {name: row for row, name in enumerate(parent.task.trained_names)}
+    if 0 < columns <= head.in_features and coding_of(model.network, 2).outputs != "index":
+        for row, name in [(row, name) for row, name in enumerate(names) if name in rows]:
+            values["weight"][row, :columns] = known.weight[rows[name], :columns]
+            if "bias" in values:
+                values["bias"][row] = known.bias[rows[name]]
     return {f"{prefix}.{key}".lstrip("."): value for key, value in values.items()}

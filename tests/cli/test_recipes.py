@@ -30,8 +30,9 @@ def scores_of(cli, tmp_path, *flags):
     return json.loads((tmp_path / "run/results.json").read_text())["scores"]
 
 
-# Those with a memory need uncut files: tests/evaluation/test_continuous.py runs them.
-@pytest.mark.parametrize("name", [name for name, recipe in RECIPES.items() if "memory" not in recipe])
+# Those with a memory need uncut files: tests/evaluation/test_continuous.py runs them. Those for pretraining run in
+# tests/training/test_pretraining.py and on_stand_in.py.
+@pytest.mark.parametrize("name", [name for name in RECIPES if "memory" not in RECIPES[name] and "pretrain" not in name])
 def test_every_recipe_learns_and_calibrates(cli, cohort, name, tmp_path):
     levels = "none,labelled:2" if RECIPES[name].get("labelled") else "none"
     data = ["--data", cohort, "--subjects", "S1,S2,S3", "--step-ms", 100]

@@ -28,6 +28,7 @@ RECIPES = {
     "lstm": ("cnn-lstm", SHORT),
     "gru": ("gru", SHORT),
     "transformer": ("transformer", SHORT),
+    "array-encoder": ("encoder", SHORT),
 }
 each_model = pytest.mark.parametrize("name", RECIPES)
 

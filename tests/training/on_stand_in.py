@@ -23,6 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 RECORDINGS = [one for _, one in simulate(Cohort(subjects=2, sessions=1, repetitions=1, seconds=0.4), 400)]
 RECIPES = {name: read_recipe(name) for name in shipped("configs")}
 GRADIENT = [name for name, recipe in RECIPES.items() if recipe.training["name"] == "gradient" and not recipe.memory]
+GRADIENT += ["pretrain-large"]
 FOUR_STEPS = {"training.epochs": 1, "training.batch_size": 12, "atlas": None}
 
 

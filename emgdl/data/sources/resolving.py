@@ -40,10 +40,13 @@ _LISTED = str | os.PathLike | dict
 _EXAMPLE_PATTERN = "--pattern '{subject}/{session}/R_{repetition}_C_{label}.csv'"
 
 
-def load_spec(data: Data, options: DataOptions, *, doubts: list[str] | None = None) -> DataSpec:
+def load_spec(
+    data: Data, options: DataOptions, *, doubts: list[str] | None = None, labels_optional: bool = False
+) -> DataSpec:
     """A folder without a pattern is refused with a proposal, unless it is BIDS or the caller takes `doubts`.
 
-    Then the proposal is accepted, and a sentence is added to that list if the names fit other patterns too.
+    Then the proposal is accepted, and a sentence is added to that list if the names fit other patterns too. With
+    `labels_optional`, such a folder gives all of its recordings, and no label is read from their paths.
     """
     for key in options:
         if key not in DataOptions.__annotations__:
@@ -57,13 +60,13 @@ def load_spec(data: Data, options: DataOptions, *, doubts: list[str] | None = No
     if len(names := names_in(data)) == 1:
         data = names[0]
     if len(names) > 1:
-        settings = _of_pool({"datasets": names}, given)
+        settings = _of_pool({"datasets": names}, given, labels_optional)
     elif not isinstance(data, str | os.PathLike):
         settings = _of_memory(memory := InMemory(_listed(data)), given)
     elif "train_table" in given or "test_table" in given:
         settings = _of_tables(data, given)
     elif "datasets" in (described := _described(data, "pattern" in given)):
-        settings = _of_pool(described, given)
+        settings = _of_pool(described, given, labels_optional)
     else:
         settings = described | given
     for key in ("subjects", "sessions", "classes", "ignore_labels", "bad_channels", "test_repetitions"):
@@ -112,6 +115,8 @@ def load_spec(data: Data, options: DataOptions, *, doubts: list[str] | None = No
         return spec
     if pattern := bids_pattern(spec.location, spec.labelled_otherwise):
         return replace(spec, pattern=pattern)
+    if labels_optional and (patterns := propose_patterns(spec.location, True, spec.intervals)):
+        return replace(spec, pattern=patterns[0])
     if patterns := propose_patterns(spec.location, spec.labelled_otherwise, spec.intervals):
         readings = suggestion(patterns, spec.location, spec.intervals)
         if doubts is None:
@@ -129,7 +134,7 @@ def load_spec(data: Data, options: DataOptions, *, doubts: list[str] | None = No
     )
 
 
-def _of_pool(described: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+def _of_pool(described: dict[str, Any], given: dict[str, Any], labels_optional: bool) -> dict[str, Any]:
     """Options that describe files go to the plain folders alone: `--rate` must not change a set that states its own."""
     for key in described.keys() - _KEYS_OF_POOL:
         raise EmgdlError(f"'{key}' cannot stand beside 'datasets'. Give it to each, as in {{data: NAME, {key}: ...}}.")
@@ -149,7 +154,7 @@ def _of_pool(described: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]
         path = Path(data).expanduser()
         if data not in shipped("datamodules") and path.is_dir() and not (path / DESCRIPTION_FILE).is_file():
             own, unused = for_folders | own, []
-        member = load_spec(data, cast(DataOptions, own | for_each))
+        member = load_spec(data, cast(DataOptions, own | for_each), labels_optional=labels_optional)
         member = replace(member, name=str(name or member.name), folder=member.folder or member.name)
         require(not member.datasets and not member.tables, f"{data} is no single set of recordings. List only those.")
         require(

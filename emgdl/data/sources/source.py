@@ -58,7 +58,7 @@ class FileSource:
 
     def __init__(self, spec: DataSpec, lenient: bool = False) -> None:
         self._spec, self._root, self._lenient = spec, _locate(spec), lenient
-        self._needs_labels = not lenient and not spec.target_columns
+        self._needs_labels = not (lenient or spec.target_columns or spec.labels_optional)
         self._labeller = Labeller(spec, self._root)
         self._files = _match_files(spec, self._root)
         if self._needs_labels:
@@ -76,6 +76,7 @@ class FileSource:
                 (name, fields, [digest(file) for file in (path, *companions(path, spec.reader["name"]), table) if file])
             )
         added = [spec.spare_label_column, spec.label_codes, spec.sessions_per_subject, spec.scale]
+        added += ["labels optional"] if spec.labels_optional else []
         return [
             contents,
             added,

@@ -81,6 +81,7 @@ class DataSpec:
     offset: bool | None = None
     envelope: bool | None = None
     labels: dict[str, str] = field(default_factory=dict)
+    labels_optional: bool | None = None
     positive_targets: bool = False
     first_labels: dict[str, int] = field(default_factory=dict)
     label_codes: dict[str, list[int]] = field(default_factory=dict)

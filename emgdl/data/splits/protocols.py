@@ -173,6 +173,12 @@ def _cross_session(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]
         yield Fold(subject, *hold_out_validation(first, rng), test, calibration)
 
 
+def _first_repetition(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]:
+    for subject, recordings in _subjects(dataset).items():
+        known, test = set_aside_calibration(dataset, recordings)
+        yield Fold(subject, first_repetitions(known, lambda n: 1)[0], [], test)
+
+
 def _leave_one_session_out(dataset: Dataset, rng: np.random.Generator) -> Iterator[Fold]:
     for subject, recordings in _subjects(dataset).items():
         for test in sessions_of(dataset, recordings):
@@ -249,6 +255,12 @@ PROTOCOLS = {
         "aside for calibration is never scored.",
         "a subject with a session to train on and another to score",
         personal=True,
+    ),
+    "first-repetition": Protocol(
+        _first_repetition,
+        "Each person gets a model trained on the first repetition of each class in their first session. It is scored "
+        "on their later sessions, or with only one, on their other repetitions: on what loso scores.",
+        "a subject with two sessions, or two repetitions of a class",
     ),
     "leave-one-session-out": Protocol(
         _leave_one_session_out,
