@@ -1,5 +1,5 @@
 description: The default recipe with a recurrent memory, trained on uncut recording; built for live use
-representation: {name: spectral-covariance}
+representation: {name: spectral-covariance, polarity: auto}
 model: {name: mlp, hidden: [256, 128]}
 atlas: {vote: 2.0}
 memory: {name: gru}

@@ -2,6 +2,7 @@
 
 import math
 from itertools import pairwise
+from typing import Literal
 
 import torch
 from torch import Tensor
@@ -38,6 +39,8 @@ class SpectralCovariance(Representation):
         shrinkage: How far each covariance is pulled toward its diagonal.
         neighbours: How many neighbours of each channel count.
         waveform: Whether the waveform's shape is described.
+        polarity: Swapping a channel's two leads inverts its skews, and its entries with other channels. With `any`,
+            these lose their signs. `auto` is `any` for channels without a ring or a grid, which are wired one by one.
     """
 
     logarithmic = True
@@ -51,6 +54,7 @@ class SpectralCovariance(Representation):
     mirror_sources: Tensor
     mirror_signs: Tensor
     of_one_channel: Tensor
+    signed: Tensor
 
     def __init__(
         self,
@@ -63,6 +67,7 @@ class SpectralCovariance(Representation):
         shrinkage: UnitInterval = 0.05,
         neighbours: NonNegativeInt = 5,
         waveform: bool = True,
+        polarity: Literal["fixed", "any", "auto"] = "fixed",
     ) -> None:
         from scipy.signal.windows import tukey
 
@@ -78,6 +83,7 @@ class SpectralCovariance(Representation):
 
         electrodes, channels = window.electrodes, torch.arange(window.channels)[:, None]
         self.pairwise = window.channels > MOST_CHANNELS_AT_ONCE and not electrodes.legacy
+        self.any_polarity = polarity == "any" or (polarity == "auto" and not electrodes.moves)
         pairs = [[(at, False), *others] for at, others in enumerate(electrodes.pairs(neighbours))]
         partners, ahead = torch.tensor(pairs).unbind(-1)
         reach = torch.arange(partners.shape[1])
@@ -94,8 +100,9 @@ class SpectralCovariance(Representation):
             "mirror_sources": torch.tensor(electrodes.mirrored())[partners.where(ahead > 0, channels)[:, distances]],
             # A band that is put on upside down swaps each electrode pair too, which inverts the signal. The electrodes
             # of a grid are single.
-            "mirror_signs": 1.0 - 2.0 * (is_skew & is_band),
+            "mirror_signs": 1.0 - 2.0 * (is_skew & (is_band and not self.any_polarity)),
             "of_one_channel": (distances == 0).nonzero()[:, 0],
+            "signed": (distances > 0) | is_skew,
         }.items():
             self.register_buffer(name, value, persistent=False)
 
@@ -109,7 +116,8 @@ class SpectralCovariance(Representation):
         parts.append((power @ self.spectrum_weights.to(power.dtype) + floor).log())
         if self.waveform:
             parts += _waveform(x, floor)
-        return torch.cat(parts, -1).float()
+        features = torch.cat(parts, -1).float()
+        return torch.where(self.signed, features.abs(), features) if self.any_polarity else features
 
     def _log_covariances(self, spectrum: Tensor, floor: Tensor) -> Tensor:
         parts = [spectrum[:, :, bins].flatten(2) for bins in self.bands]
@@ -128,18 +136,6 @@ class SpectralCovariance(Representation):
         correlations = [(unit * unit[:, others]).sum(-1, keepdim=True) for others in self.partners.T[1:]]
         shrunk = [(1 - max(self.shrinkage, 1e-6)) * correlation for correlation in correlations]
         return torch.cat([power.log(), *(((1 + r) / (1 - r)).log() / 2 for r in shrunk)], -1)
-
-    def drift_responses(self, coupling: float, tilt: float) -> Tensor:
-        """Causes x a channel's features: its `coupling` to each neighbour in all bands, and its spectrum's `tilt`."""
-        reach, bands, narrow = self.partners.shape[1], len(self.bands), self.spectrum_weights.shape[1]
-        responses = torch.zeros(reach, len(self.gain_response))
-        responses[:, : bands * reach] = coupling * torch.eye(reach).repeat(1, bands)
-        responses[0, : bands * reach : reach] = 0.7 * tilt * torch.linspace(-1, 1, bands)
-        responses[0, bands * reach : bands * reach + narrow] = tilt * torch.linspace(-1, 1, narrow)
-        if self.waveform:
-            # The last two amplitudes are those of the signal's differences.
-            responses[0, -_AMPLITUDES - _SKEWS : -_SKEWS] = tilt * torch.tensor([-0.35, -0.35, -0.35, 0.3, 0.6])
-        return responses
 
     def amplified(self, x: Tensor, log_gain: Tensor) -> Tensor:
         # Exact for a gain that all channels share, and close to it for small differences between them.
