@@ -12,10 +12,9 @@ from emgdl.data.windowset import WindowSet
 _WINDOWS_IN_ALL = 40_000
 # With this many further donnings, what they show counts as much as what is assumed of any donning.
 _DONNINGS_TO_TRUST = 2.0
-_ASSUMED_SHARE_OF_WITHIN_CLASS = 0.3
-_ASSUMED_GAINS = (0.08, 0.12)
-_ASSUMED_SLIP = 0.25
-_DRIFT_OF_COUPLING, _DRIFT_OF_TILT = 0.2, 0.25
+_ASSUMED_SHARE_OF_WITHIN_CLASS = 0.6
+_ASSUMED_GAINS = (0.08, 0.08)
+_ASSUMED_SHARE_OF_DETAIL = 0.05
 # People tend to put a band back where it was.
 _SHARE_IN_THE_SAME_PLACE = 0.2
 
@@ -62,7 +61,7 @@ def fit_atlas(atlas: Atlas, cache: FeatureCache, windows: WindowSet, parent: Atl
         (atlas.means, usual),
         (atlas.within_class_covariance, within_class),
         (atlas.interaction_covariance, interaction),
-        (atlas.between_subject_covariance, between_subject + _amplifier_drift(atlas)),
+        (atlas.between_subject_covariance, between_subject),
     ):
         buffer.copy_(value)
     atlas.pose_shares.copy_(_pose_shares(atlas, poses, weights, windows.donnings))
@@ -125,7 +124,7 @@ def _steadied(atlas: Atlas, covariance: Tensor, around_ring: float, diagonal: fl
 def _steadied_within_class(atlas: Atlas, within_class: Tensor, seconds: float) -> Tensor:
     """The fewer seconds there are for each feature, the less of the estimate is believed."""
     doubt = len(within_class) / (len(within_class) + 10 * seconds)
-    within_class = _steadied(atlas, within_class, around_ring=0.5, diagonal=0.05 + 0.95 * doubt)
+    within_class = _steadied(atlas, within_class, around_ring=0.2, diagonal=0.05 + 0.95 * doubt)
     # Features are logarithms, so this floor means the same in any unit.
     return within_class + 1e-5 * torch.eye(len(within_class))
 
@@ -135,23 +134,12 @@ def _assumed(atlas: Atlas, usual: Tensor, within_class: Tensor) -> tuple[Tensor,
     gains = atlas.gain_covariance(*_ASSUMED_GAINS)
     interaction = _ASSUMED_SHARE_OF_WITHIN_CLASS * within_class + gains / 4
     if len(atlas.poses) > 1:
-        means, slip = usual.unflatten(1, atlas.shape), _ASSUMED_SLIP * atlas.space.rows_per_pool
-        ahead, behind = (atlas.space.placed(means, Pose(side * slip)) for side in (1, -1))
-        slips = (ahead - behind).flatten(1) / 2
-        interaction += slips.T @ slips / len(slips)
+        # The poses account for a slip, but not for what lies between the electrodes: a pattern's finest detail.
+        contrasts, row = (usual - usual.mean(0)).unflatten(1, atlas.shape), atlas.space.rows_per_pool
+        beside = sum(atlas.space.placed(contrasts, Pose(side * row)) for side in (1, -1)) / 2
+        detail = (contrasts - beside).flatten(1)
+        interaction += _ASSUMED_SHARE_OF_DETAIL * atlas.around_ring(detail.T @ detail / len(detail))
     return interaction, _ASSUMED_SHARE_OF_WITHIN_CLASS * within_class + gains
-
-
-def _amplifier_drift(atlas: Atlas) -> Tensor:
-    """What changes over days although one donning shows no trace of it, and however many people were recorded.
-
-    The coupling of two channels moves in all bands at once, as what they pick up in common does, and each channel's
-    spectrum tilts, as the skin's impedance does.
-    """
-    causes = (
-        atlas.space.of_features(atlas.descriptor.drift_responses(_DRIFT_OF_COUPLING, _DRIFT_OF_TILT)).cpu().double()
-    )
-    return torch.kron(torch.eye(atlas.shape[0], dtype=torch.float64), (causes.T @ causes).contiguous())
 
 
 def _pose_shares(atlas: Atlas, seen: list[Pose], weights: Tensor, donnings: float) -> Tensor:
