@@ -126,16 +126,14 @@ def _interpret(model: EMGModel, methods: dict[str, Method], sample: Sample) -> S
     """Adds what the atlas makes of the sample: the wearer's pose, and labels if there are none."""
     if model.atlas is None or (sample.labels is not None and not any(m.needs_atlas for m in methods.values())):
         return sample
-    kept = kept_classes(model)
-    prior = Prior(model.atlas, kept, "align_ring" in methods, rest_of(model))
+    prior = Prior(model.atlas, kept_classes(model), "align_ring" in methods, rest_of(model))
     described = model.atlas.bounded(
         torch.cat([model.atlas.descriptor(part) for part in sample.windows.split(model.window.batch_size)])
     )
     if sample.labels is not None:
         pose = prior.match(group_means(described, sample.labels), np.unique(sample.labels)).pose
         return Sample(sample.windows, sample.labels, sample.seconds, sample.seed, prior, described, pose)
-    votes = torch.cat([model.atlas(points)[:, kept] for points in described.split(512)])
-    guessed = pseudo_label(prior, described, sample.seconds, kept[votes.argmax(1).cpu().numpy()] == prior.rest)
+    guessed = pseudo_label(prior, described, sample.seconds)
     rows = torch.from_numpy(guessed.rows)
     return Sample(
         sample.windows[rows], guessed.labels, sample.seconds, sample.seed, prior, described[rows], guessed.pose

@@ -22,6 +22,8 @@ _DRIFT_OF_GAIN, _DRIFT_OF_FEATURES = 0.25, 0.5
 _SHARPNESS_FOR_ANYONE, _SHARPNESS_WITH_FALLBACK = 1.8, 1.5
 # A calibration fits its own donning better by about 10, and another one by up to 5.
 _LOG_ODDS_OF_FALLBACK = 4.0
+# A class that was not shown lies only roughly where it is expected, and would lose its windows to those that were.
+_FAVOUR_IF_UNSHOWN, _FAVOUR_IN_FALLBACK = 3.0, 1.0
 _SLIP, _SHARE_WITHOUT_SLIP = 0.7, 0.7
 
 
@@ -136,8 +138,9 @@ class Atlas(StoredNames):
             return fitted.log_softmax(-1)
         # A window that looks like the calibration is judged by both, and any other by the fallback alone. So a wrong
         # calibration can be outvoted, and one that has gone out of date falls silent.
-        anyone = self.fallback(*arguments)
-        either = torch.stack([fitted, anyone + self.fallback.log_odds]).logsumexp(0)
+        anyone, unshown = self.fallback(*arguments), self.fallback.unshown
+        odds = self.fallback.log_odds + _FAVOUR_IN_FALLBACK * unshown
+        either = torch.stack([fitted + _FAVOUR_IF_UNSHOWN * unshown, anyone + odds]).logsumexp(0)
         return ((1 - self.fallback.share) * either + self.fallback.share * anyone).log_softmax(-1)
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *others: Any) -> None:

@@ -109,8 +109,10 @@ class Fallback(Expectation):
     """What holds for any donning, beside an expectation that is fitted to one.
 
     `log_odds` weighs the two for each window, and `share` is the part of the vote that is the fallback's in any case.
+    `unshown` marks the classes that the other was fitted without.
     """
 
+    unshown: Tensor
     log_odds: Tensor
     share: Tensor
 
@@ -118,3 +120,9 @@ class Fallback(Expectation):
         super().__init__(classes, size, poses)
         self.register_buffer("log_odds", torch.zeros(()))
         self.register_buffer("share", torch.zeros(()))
+        self.register_buffer("unshown", torch.zeros(classes))
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *others: Any) -> None:
+        # A model that was saved without the marks favours no class.
+        state.setdefault(f"{prefix}unshown", self.unshown)
+        super()._load_from_state_dict(state, prefix, *others)

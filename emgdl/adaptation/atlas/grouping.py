@@ -17,15 +17,11 @@ _SOFTNESS = 1 / 6
 
 @dataclass(frozen=True)
 class Grouping:
-    """`leakage` sums, over the groups, the share of their windows' neighbours that lie in another group.
-
-    `imbalance` is the divergence of the groups' sizes from equal ones.
-    """
+    """`leakage` sums, over the groups, the share of their windows' neighbours that lie in another group."""
 
     groups: np.ndarray
     count: int
     leakage: float
-    imbalance: float
 
 
 def propose_groupings(points: np.ndarray, quiet: np.ndarray, most: int) -> Iterator[Grouping]:
@@ -44,8 +40,7 @@ def propose_groupings(points: np.ndarray, quiet: np.ndarray, most: int) -> Itera
         for equal in (True, False) if count > 1 else (False,):
             groups = np.unique(_kmeans(embedded, starts[:, :count], weights if equal else None), return_inverse=True)[1]
             leaks = np.bincount(groups, (groups[neighbours] != groups[:, None]).mean(1)) / np.bincount(groups)
-            shares = np.bincount(groups, weights) / weights.sum()
-            yield Grouping(groups, len(shares), float(leaks.sum()), float(shares @ np.log(shares * len(shares))))
+            yield Grouping(groups, len(leaks), float(leaks.sum()))
 
 
 def _embed(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -14,7 +14,10 @@ from emgdl.core.electrodes import Pose
 _GROUP_NOISE = 0.2
 # As in the atlas, likelihoods over so many features are far too sure, and are tempered beside a probability.
 _TEMPERATURE = 8.0
-_POSE_TEMPERATURE = 2.0
+_SHARPNESS_OF_POSE, _TAIL_DEGREES = 4.0, 10.0
+# With its full spread, the wearer's offset could pass a few gestures off as others.
+_SHARE_OF_OFFSET = 0.3
+_WEIGHT_OF_VOTES = 0.7
 
 
 @dataclass(frozen=True)
@@ -45,38 +48,50 @@ class Prior:
         self._subject_variances = ((between_subject @ self._axes) * self._axes).sum(0)
         self._means = self.means @ self._axes
         count = len(atlas.poses) if any_pose else 1
-        self._poses = list(zip(atlas.poses[:count], atlas.pose_shares.log().tolist(), strict=False))
+        self._poses, self._log_shares = atlas.poses[:count], atlas.pose_shares[:count].log().cpu().numpy()
 
-    def match(self, groups: Tensor, known: np.ndarray | None = None, last_is_rest: bool = False) -> Match:
-        """The likeliest pose for the means of some groups, and unless their classes are `known`, one class for each."""
-        variances = self._interaction_variances + _GROUP_NOISE
-        pull = self._subject_variances / (variances + len(groups) * self._subject_variances)
-        means, best = self._means[self.classes], (-np.inf, Match(Pose(), self.classes, np.zeros(0)))
-        barred = np.zeros((len(groups), len(means)))
+    def match(
+        self,
+        groups: Tensor,
+        known: np.ndarray | None = None,
+        last_is_rest: bool = False,
+        votes: np.ndarray | None = None,
+    ) -> Match:
+        """The likeliest pose for the means of some groups, and unless their classes are `known`, one class for each.
+
+        `votes` (groups x classes) are log-probabilities from before calibration, which it takes evidence to overrule.
+        """
+        variances, means = self._interaction_variances + _GROUP_NOISE, self._means[self.classes]
+        shared = _SHARE_OF_OFFSET * self._subject_variances
+        pull = shared / (variances + len(groups) * shared)
+        leaning = np.zeros((len(groups), len(means))) if votes is None else _WEIGHT_OF_VOTES * votes
         if last_is_rest:
-            barred[-1, self.classes != self.rest] = np.inf
-        for pose, log_share in self._poses:
-            points = self._points(groups, pose)
-            offset = pull * (points - means.mean(0)).sum(0) * len(groups) / len(means)
-            # The offset and the names depend on each other; three rounds settle them.
-            for _ in range(3):
-                closeness = ((points - offset) / variances) @ means.T - (means**2 / variances).sum(1) / 2
-                chosen = (
-                    scipy.optimize.linear_sum_assignment(barred - closeness)[1]
+            leaning[-1, self.classes != self.rest] = -np.inf
+        points = self._points(torch.cat([self.atlas.space.placed(groups, pose) for pose in self._poses]))
+        points = points.reshape(len(self._poses), len(groups), -1)
+        offsets = pull * (points - means.mean(0)).sum(1) * len(groups) / len(means)
+        # The offset and the names depend on each other; three rounds settle them.
+        for _ in range(3):
+            closeness = _closeness((points - offsets[:, None]) / np.sqrt(variances), means / np.sqrt(variances))
+            scores = closeness + leaning
+            chosen = np.array(
+                [
+                    scipy.optimize.linear_sum_assignment(-of_pose)[1]
                     if known is None
                     else np.searchsorted(self.classes, known)
-                )
-                residuals = points - means[chosen]
-                offset = pull * residuals.sum(0)
-            evidence = -(((residuals**2).sum(0) - residuals.sum(0) * offset) / variances).sum() / 2
-            if (score := evidence / _POSE_TEMPERATURE + log_share) > best[0]:
-                certainty = scipy.special.log_softmax(closeness / _TEMPERATURE, axis=1)[np.arange(len(groups)), chosen]
-                best = score, Match(pose, self.classes[chosen], certainty)
-        return best[1]
+                    for of_pose in scores
+                ]
+            )
+            offsets = pull * (points - means[chosen]).sum(1)
+        evidence = np.take_along_axis(scores, chosen[..., None], 2).sum((1, 2))
+        evidence -= (offsets**2 / shared.clip(1e-12)).sum(1) / (2 * _TEMPERATURE)
+        best = int(np.argmax(_SHARPNESS_OF_POSE * evidence + self._log_shares))
+        certainty = scipy.special.log_softmax(closeness[best], axis=1)[np.arange(len(groups)), chosen[best]]
+        return Match(self._poses[best], self.classes[chosen[best]], certainty)
 
     def posterior(self, groups: Tensor, classes: np.ndarray, seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The wearer's offset and all their class means, from the placed means of some `seconds` of some `classes`."""
-        residuals = self._points(groups, Pose()) - self._means[classes]
+        residuals = self._points(groups) - self._means[classes]
         # A second of signal counts as one independent window.
         precisions = 1 / (self._interaction_variances + 1 / seconds[:, None])
         offset = (precisions * residuals).sum(0) * self._subject_variances
@@ -98,8 +113,14 @@ class Prior:
         )
         return axes * np.sqrt(ratios.clip(0) / (1 + ratios))
 
-    def _points(self, groups: Tensor, pose: Pose) -> np.ndarray:
-        return self.atlas.space.placed(groups, pose).flatten(1).cpu().numpy() @ self._axes
+    def _points(self, groups: Tensor) -> np.ndarray:
+        return groups.flatten(1).cpu().numpy() @ self._axes
+
+
+def _closeness(points: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Tempered log-likelihoods under Student's t, so that one odd gesture cannot decide the names of the others."""
+    distances = (points**2).sum(-1, keepdims=True) - 2 * points @ means.T + (means**2).sum(1)
+    return -np.log(distances.clip(0) + _TAIL_DEGREES) * 0.75 * (means.shape[1] + _TAIL_DEGREES) / (2 * _TEMPERATURE)
 
 
 def group_means(x: Tensor, groups: np.ndarray) -> Tensor:
