@@ -39,7 +39,7 @@ from emgdl.pipeline.storage import check_storable, check_vacant, save_model
 from emgdl.tasks.decisions import Verdict
 from emgdl.training.fit import check_validation, fit_model, new_model
 from emgdl.training.hardware import moved, on_device, using_device
-from emgdl.training.transfer import dataset_to_tune, needs_fine_tuning
+from emgdl.training.other_device import dataset_to_tune, needs_fine_tuning
 
 _ABOUT_FILES = ("rate", "classes", "channels", "layout", "skip_damaged", "scale")
 

@@ -79,7 +79,7 @@ def _differences(config: dict[str, Any], model: EMGModel) -> list[str]:
     ran = identity(config["recipe"] | {"metrics": {}}) | {
         "data": config["data"]["name"],
         "window": config["window_ms"],
-        "parent": None,
+        "parent": config.get("parent", {}).get("name"),
     }
     trained = identity(asdict(model.recipe)) | {"data": data.get("name"), "window": model.window.window_ms}
     trained["parent"] = data.get("parent")

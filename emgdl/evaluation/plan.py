@@ -43,7 +43,7 @@ from emgdl.tasks.base import Predictions, Task
 from emgdl.tasks.choice import task_for
 from emgdl.tasks.user_metrics import with_user_metrics
 from emgdl.training.fit import check_validation, new_model
-from emgdl.training.transfer import dataset_to_tune
+from emgdl.training.other_device import dataset_to_tune
 
 FORMAT_VERSION = 1
 

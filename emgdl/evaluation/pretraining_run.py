@@ -33,8 +33,8 @@ from emgdl.pipeline.storage import check_storable, save_model
 from emgdl.training.context import FitContext, fit_context
 from emgdl.training.fit import check_validation, fit_model, new_model
 from emgdl.training.hardware import using_device
+from emgdl.training.other_device import dataset_to_tune
 from emgdl.training.setup import Curves
-from emgdl.training.transfer import dataset_to_tune
 
 CONFIG_FILE = "pretraining.yaml"
 LAST_FILE = "model.safetensors"

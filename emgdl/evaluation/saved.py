@@ -16,7 +16,8 @@ from emgdl.pipeline.intake import seen_by
 from emgdl.pipeline.model import EMGModel
 from emgdl.pipeline.other_array import on_array, takes_any_array
 from emgdl.pipeline.storage import load_model
-from emgdl.training.transfer import dataset_like, dataset_to_tune, looked_at, members_of, needs_fine_tuning
+from emgdl.training.other_device import dataset_to_tune, looked_at, members_of, needs_fine_tuning
+from emgdl.training.transfer import dataset_like
 
 
 @dataclass(frozen=True)

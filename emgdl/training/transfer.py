@@ -1,70 +1,24 @@
 """A saved model meets other data: that data as the model takes it, and what a new model inherits."""
 
-import re
-import warnings
 from dataclasses import replace
 
 import torch
 
-from emgdl.core.errors import EmgdlError, EmgdlWarning, require, some, warn
+from emgdl.core.errors import EmgdlError, require, some, warn
 from emgdl.core.recipe import Recipe
 from emgdl.core.recording import WindowSpec, channel_order
 from emgdl.core.units import conversion
 from emgdl.data.dataset import Dataset
 from emgdl.data.feature_tables import load_tables
-from emgdl.data.pooling import load_pooled
-from emgdl.data.prepare import at_onsets, audited, dataset_for, preprocessed
+from emgdl.data.prepare import at_onsets, audited, preprocessed
 from emgdl.data.sources.spec import DataSpec
 from emgdl.dsp.windows import window_starts
 from emgdl.models.head import head_of
 from emgdl.models.outputs import coding_of
-from emgdl.pipeline.intake import check_amplitude, resampling, same_rate
+from emgdl.pipeline.intake import check_amplitude, resampling
 from emgdl.pipeline.model import EMGModel
 
 _AMPLITUDE_SAMPLES = 1 << 21
-
-
-def looked_at(spec: DataSpec, recipe: Recipe) -> Dataset:
-    """Without its warnings, which come from whoever goes on with the data."""
-    with warnings.catch_warnings(action="ignore", category=EmgdlWarning):
-        return load_pooled(spec, recipe.window_ms, recipe.step_ms)
-
-
-def needs_fine_tuning(model: EMGModel, spec: DataSpec, recipe: Recipe) -> bool:
-    """Whether labelled data asks more of a model that serves any array than its calibration can give."""
-    if spec.tables or not model.serves_any_array:
-        return False
-    classes = looked_at(spec, recipe).predicted_classes
-    return is_other_device(model, spec, recipe) or not all(members_of(model, spec, name) for name in classes)
-
-
-def members_of(model: EMGModel, spec: DataSpec, name: str) -> list[str]:
-    """The trained classes that one of the data's stands for: those that --classes merged into it, or its namesake."""
-    known = {_plain(known_name): members for known_name, members in model.class_groups.items()}
-    merged = next((item.partition("=")[2] for item in spec.classes or [] if item.partition("=")[0].strip() == name), "")
-    for names in (merged.split("+"), [name]):
-        if all(_plain(one) in known for one in names):
-            return [member for one in names for member in known[_plain(one)]]
-    return []
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"(?<=\w)[ -](?=\w)", "_", name.strip().casefold())
-
-
-def is_other_device(model: EMGModel, spec: DataSpec, recipe: Recipe) -> bool:
-    """Whether a model that serves any array meets one with other channels or another rate than its own."""
-    if spec.tables or not model.serves_any_array:
-        return False
-    dataset = looked_at(spec, recipe)
-    return dataset.window.channels != model.window.channels or not same_rate(dataset.source_rate, model.rate)
-
-
-def dataset_to_tune(parent: EMGModel, spec: DataSpec, recipe: Recipe) -> Dataset:
-    """The data for a training that starts from `parent`: as it was recorded, if the parent can take it so."""
-    if is_other_device(parent, spec, recipe):
-        return dataset_for(spec, recipe)
-    return dataset_like(parent, spec, recipe, retrains=parent.serves_any_array)
 
 
 def dataset_like(model: EMGModel, spec: DataSpec, recipe: Recipe, retrains: bool = False) -> Dataset:
@@ -84,7 +38,7 @@ def dataset_like(model: EMGModel, spec: DataSpec, recipe: Recipe, retrains: bool
     require(
         dataset.window.channels == window.channels,
         f"{name} has {dataset.window.channels} channels, but the model takes {window.channels}. Use data from the "
-        "same device, or pick the channels with --channels.",
+        "same device, or pick the channels with --channels." + " Or add --fine-tune." * model.serves_any_array,
     )
     if not retrains:
         _check_targets(model, dataset)

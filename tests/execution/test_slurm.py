@@ -166,3 +166,10 @@ def test_the_batch_scripts(slurm, cohort, tmp_path, monkeypatch, script, shape, 
     wait_until(lambda: steps.update(ask("squeue", "-hs", "-o%i").split()) or job not in ask("squeue", "-ho%i").split())
     assert (RUN / "report.html").exists(), Path("job.out").read_text()
     assert (f"{job}.0" in steps) == (script == "multi-node")
+
+
+def test_a_pretraining_is_a_job_whose_folder_ends_as_a_model(slurm, cohort, cli):
+    short = ["--subjects", "S1", "--objective", "labels,vicreg", "--training.steps=4", "--atlas=null"]
+    ran = cli("pretrain", "--data", cohort, *FLAGS, *short, "--slurm", "cpu", "--out", RUN)
+    assert ran.status == 0 and len(jobs()) == 1, ran.err
+    assert len(emgdl.load(RUN).classes) == 6 and states(RUN) == ["done"]

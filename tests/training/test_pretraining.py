@@ -134,7 +134,7 @@ def test_without_labels_another_array_gets_the_network_alone(pretrained, other_d
 def test_a_classifier_gets_a_head_for_a_continuous_target(pretrained):
     effort = 1.2 + np.sin(np.arange(4000) / 300)
     recordings = [emgdl.Recording(emg_like(4, 4000, seed), 1000, target_signal=effort) for seed in range(3)]
-    model = emgdl.train(recordings[:2], from_model=pretrained, window_ms=100, overrides={"training.steps": 80})
+    model = emgdl.train(recordings[:2], from_model=pretrained, window_ms=100, overrides={"training.steps": 200})
     starts, values = model.predict(recordings[2].signal)
     assert np.corrcoef(values[:, 0], effort[(1000 * starts).astype(int) + 99])[0, 1] > 0.8
 

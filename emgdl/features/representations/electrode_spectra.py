@@ -83,17 +83,18 @@ class ElectrodeSpectra(Representation):
         x = (windows - windows.mean(-1, keepdim=True)).float()
         # All else is computed at unit size, so that single precision serves any unit.
         size = x.abs().mean(-1, keepdim=True)
-        size = torch.where(size > 0, size, 0.01 * size.mean(1, keepdim=True)) + 1e-30
+        size = torch.where(size > 0, size, 0.01 * size.mean(1, keepdim=True)).clamp_min(1e-30)
         x = x / size
         spectrum = torch.view_as_real(torch.fft.rfft(x * self.taper, norm="forward"))[:, :, : len(self.power_weights)]
         power = spectrum.square().sum(-1)
-        sums = power @ self.power_weights + 1e-8
+        # Floors, not sums: ONNX's optimiser takes the addition of so small a number for that of zero.
+        sums = (power @ self.power_weights).clamp_min(1e-8)
         level = size.log() + sums[..., :1].clamp_min(1e-2).log() / 2
         shape = self.recorded * (sums[..., 2:] / sums[..., 1:2] + 1e-4).log() / 2
         return torch.cat([level, shape, *_waveform(x), *self._correlations(spectrum, power)], -1)
 
     def _correlations(self, spectrum: Tensor, power: Tensor) -> list[Tensor]:
-        amplitudes = (power @ self.coherence_bands + 1e-8).sqrt()
+        amplitudes = (power @ self.coherence_bands).clamp_min(1e-8).sqrt()
         products = [(spectrum * spectrum[:, others]).sum(-1) @ self.coherence_bands for others in self.ahead.T]
         r = (1 - _SHRINKAGE) * torch.stack(products, 2) / (amplitudes[:, :, None] * amplitudes[:, self.ahead])
         ahead = ((1 + r) / (1 - r)).log() / 2
@@ -121,8 +122,8 @@ def _waveform(x: Tensor) -> list[Tensor]:
         return values.mean(-1, keepdim=True)
 
     def skew(values: Tensor) -> Tensor:
-        return mean(values * values * values) / (mean(values * values) + 1e-8) ** 1.5
+        return mean(values * values * values) / mean(values * values).clamp_min(1e-8) ** 1.5
 
     rms = mean(x * x).clamp_min(1).sqrt()
-    peaked = [1 - 4 * rms.log(), 1 + 2 * (mean((x.abs() + 1e-12).sqrt()).square() / rms + 1e-3).log()]
+    peaked = [1 - 4 * rms.log(), 1 + 2 * (mean(x.abs().clamp_min(1e-12).sqrt()).square() / rms + 1e-3).log()]
     return [*peaked, skew(x), skew(x[..., 1:] - x[..., :-1])]

@@ -97,7 +97,9 @@ class Mirror(Augmentation):
 
 
 class Jitter(Augmentation):
-    """Adds normal noise to the representation's values, as another amplifier's response would. Zeros stay.
+    """Adds normal noise to the representation's values, as another amplifier's response would.
+
+    Zeros stay, and so do log amplitudes, which are for `Gain` to change.
 
     Args:
         representation: The representation that it changes, or whose windows it changes.
@@ -107,6 +109,7 @@ class Jitter(Augmentation):
     """
 
     on_signal = False
+    changed: Tensor
 
     def __init__(
         self,
@@ -118,9 +121,13 @@ class Jitter(Augmentation):
     ) -> None:
         super().__init__()
         self.channel, self.overall = channel, overall
+        zeros = torch.zeros(1, *representation.output_shape())
+        louder = representation.amplified(zeros, torch.ones(zeros.shape[:2])) if representation.follows_gain else zeros
+        self.register_buffer("changed", louder == 0, persistent=False)
 
     def forward(self, x: Tensor) -> Tensor:
-        return x + (x != 0) * (self.channel * torch.randn_like(x) + self.overall * torch.randn_like(x[:, :1]))
+        noise = self.channel * torch.randn_like(x) + self.overall * torch.randn_like(x[:, :1])
+        return x + noise * (self.changed & (x != 0))
 
 
 class Gain(Augmentation):
