@@ -35,6 +35,7 @@ myo-7: install
 armband: install
 	$(BIN)/python benchmarks/armband.py
 	$(BIN)/python benchmarks/armband_people.py
+	$(BIN)/python benchmarks/armband_transfer.py
 
 install: .venv/.installed
 
