@@ -1,6 +1,7 @@
 """Learning during use. The level 'online' and a `Stream` hand their samples to the same adapters in the same way."""
 
 import copy
+import time
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
@@ -14,7 +15,7 @@ from emgdl.pipeline.adapter import ADAPTERS, Adapter, make_adapter
 from emgdl.pipeline.model import EMGModel
 
 _BLOCK_MS = 1000
-_MOST_WAITING_BLOCKS = 60
+_MOST_WAITING_BLOCKS = 600
 _PATIENCE_S = 0.1
 
 
@@ -95,14 +96,15 @@ class Learner:
 class BackgroundLearner:
     """Learns in a thread of its own. A block's update takes effect when the next block is complete, a second later.
 
-    In real time it has long been ready by then. A signal that comes faster is paused for a moment, so that it is
-    decided as it would be live; an update that takes longer is not waited for, and takes effect when it is done.
+    A signal in real time never waits. One that comes faster is paused for a moment, so that it is decided as it would
+    be live; an update that takes longer is not waited for, and takes effect when it is done.
     """
 
     def __init__(self, model: EMGModel) -> None:
         self._learner, self._thread = Learner(model), ThreadPoolExecutor(1, "emgdl-adapt")
         self.model = self._learner.snapshot()
         self._updates: deque[Future[EMGModel]] = deque()
+        self._handed_over = 0.0
 
     @property
     def samples_to_block(self) -> int:
@@ -111,11 +113,12 @@ class BackgroundLearner:
     def push(self, prepared: np.ndarray) -> None:
         for block in self._learner.blocks(prepared):
             if len(self._updates) == 1:
-                wait(self._updates, _PATIENCE_S)
+                wait(self._updates, max(0, self._handed_over + _PATIENCE_S - time.monotonic()))
             while self._updates and self._updates[0].done():
                 self.model = self._updates.popleft().result()
             if len(self._updates) < _MOST_WAITING_BLOCKS:
                 self._updates.append(self._thread.submit(self._update, block))
+                self._handed_over = time.monotonic()
 
     def finished(self) -> EMGModel:
         """The model with every update so far."""

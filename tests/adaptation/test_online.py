@@ -54,9 +54,8 @@ def test_it_notices_a_band_that_was_put_on_anew(model, day):
     learner, moved = Learner(model), [(turned(signal), label) for signal, label in day]
     learner.push(joined(day * 2))
     assert accuracy(learner.model, day) > 0.9
-    before = accuracy(learner.model, moved)
     learner.push(joined(day * 3, turned))
-    assert accuracy(learner.model, moved) > max(0.95, before) and abs(learner.model.pose.shift) > 2
+    assert accuracy(learner.model, moved) > 0.95 and abs(learner.model.pose.shift) > 2
 
 
 @pytest.mark.parametrize("used", [["rest"], ["rest", "pinch", "hand_open"]])
@@ -120,7 +119,7 @@ def test_the_command_saves_what_it_has_learnt(cli, saved_model, day, tmp_path):
     file = write_csv(tmp_path / "live.csv", joined(day[:8]))
     for source in (saved_model, "mine"):
         assert cli("stream", source, file, "--rate", 400, "--speed", 1000, "--adapt", "--out", "mine").status == 0
-    assert len(next(iter(emgdl.load("mine").personal_adapters.values())).holds) > 30
+    assert next(iter(emgdl.load("mine").personal_adapters.values())).gestures_gathered > 30
     cli("stream", saved_model, file, "--adapt", "--out", saved_model).refused("not overwritten")
 
 

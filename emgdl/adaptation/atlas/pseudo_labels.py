@@ -26,7 +26,7 @@ class PseudoLabels:
     pose: Pose
 
 
-def pseudo_label(prior: Prior, described: Tensor, seconds: float) -> PseudoLabels:
+def pseudo_label(prior: Prior, described: Tensor, seconds: float, least: float = _LEAST_CONVICTION) -> PseudoLabels:
     """Groups the windows in several ways, names each way's groups by the atlas, and keeps the most convincing."""
     classes, readings = len(prior.classes), readings_of(prior, described, seconds)
     if not readings:
@@ -35,6 +35,6 @@ def pseudo_label(prior: Prior, described: Tensor, seconds: float) -> PseudoLabel
     count = best.way.count
     if 2 * count <= classes:
         raise CannotTell(f"only {count} of the {classes} gestures stand out in the data")
-    if best.conviction / count < _LEAST_CONVICTION:
+    if best.conviction / count < least:
         raise CannotTell("the data does not fall into groups that look like the gestures")
     return PseudoLabels(best.rows, best.labels, best.match.pose)

@@ -1,23 +1,21 @@
 """Keeps the atlas fitted to its wearer during use, with no labels.
 
-The signal is cut into *holds*: the mean features of a third of a second in which the amplitudes stay level. The latest
-holds are labelled together, again and again, and say where the classes lie just now. Those that grow old are learnt
-for good: they say where the classes lie on any day, and how days differ.
+The signal is cut into holds, each known by its mean features. The latest holds are labelled together, again and again,
+and say where the classes lie just now. Those that grow old are learnt for good: they say where the classes lie on any
+day, and how days differ.
 """
 
 import torch
 from torch import Tensor
 
 from emgdl.adaptation.atlas.atlas import Atlas
+from emgdl.adaptation.atlas.first_reading import FirstReading, Gatherer, is_personal
+from emgdl.adaptation.atlas.holds import holds_in
 from emgdl.adaptation.sample import kept_classes, rest_of
 from emgdl.core.electrodes import Pose
 from emgdl.core.errors import require
-from emgdl.pipeline.adapter import Adapter
 from emgdl.pipeline.model import EMGModel
 
-_HOLDS_PER_UPDATE = 3
-# The RMS over the channels of the change in log amplitude, from a hold's first window to its last.
-_STEADY = 0.55
 _HOLDS_PER_CLASS, _HALF_LIFE_PER_CLASS, _HOLDS_TO_TRUST = 12, 6, 3.0
 # The log odds of a class against its usual nearest neighbour, at its own mean.
 _ODDS_OF_NEIGHBOURS = 4.0
@@ -25,6 +23,8 @@ _ODDS_OF_NEIGHBOURS = 4.0
 _FLOOR, _MOST_FAVOUR = 0.75, 5.0
 # With fewer of the classes in use, none is favoured and nothing is learnt: those would crowd out the others.
 _LEAST_USED, _HOLDS_IF_USED = 0.7, 4.5
+# Nor is a class favoured that hardly any hold resembles.
+_HOLDS_IF_SEEN = 1.0
 _HOLDS_OF_START, _HOLDS_IN_A_MEAN, _PULL_OF_START = 10, 60, 0.15
 _HOLDS_OF_ASSUMED_DAYS, _HOLDS_IN_COVARIANCE, _HOLDS_PER_REFIT, _MOST_LEARNT_SHARE = 300, 3000, 40, 0.8
 _MOST_VOTES, _HOLDS_TO_OUTVOTE = 3.0, 200
@@ -34,9 +34,10 @@ _MOST_SLIP, _SHARE_OF_FALLBACK = 0.75, 0.5
 _NO_REST = -1
 
 
-class Tracker(Adapter):
+class Tracker(Gatherer):
     """Its memory is bounded: the latest `holds` with their `labels`, each class's mean, and one covariance."""
 
+    level: Tensor
     holds: Tensor
     labels: Tensor
     first_means: Tensor
@@ -50,6 +51,7 @@ class Tracker(Adapter):
     def __init__(self) -> None:
         super().__init__()
         self.started, self.varied, self.learnt, self.since_refit, self.turns = False, False, 0, 0, 0
+        self.level, self.run, self.knows_wearer = torch.zeros(()), 0, True
 
     def check(self, model: EMGModel) -> None:
         require(
@@ -70,8 +72,10 @@ class Tracker(Adapter):
     def learn(self, model: EMGModel, points: Tensor) -> None:
         """`points` are successive windows in the atlas's space."""
         atlas, rest = model.atlas, rest_of(model)
-        if not len(holds := _steady_holds(atlas, atlas.space.placed(points, model.pose))):
+        pieces, self.level, self.run = holds_in(atlas.space, points, self.level.to(points), self.run)
+        if not pieces:
             return
+        holds = atlas.space.placed(torch.stack([piece.mean(0) for piece in pieces]), model.pose)
         kept, rest = torch.from_numpy(kept_classes(model)).to(holds.device), _NO_REST if rest is None else rest
         by_pose = atlas.fallback.by_pose(*atlas.arguments(holds))[..., kept].logsumexp(2)
         labels = kept[by_pose.logsumexp(0).argmax(1)]
@@ -87,6 +91,16 @@ class Tracker(Adapter):
         self.holds, self.labels = torch.cat([self.holds, holds.flatten(1)]), torch.cat([self.labels, labels])
         self._learn_old_holds(model, len(kept), rest)
         self._relabel(atlas, kept)
+        if not self.dead.any() and (reading := self.gather(model, pieces, (labels == rest).tolist())):
+            self._take_up(model, reading)
+
+    def _take_up(self, model: EMGModel, reading: FirstReading) -> None:
+        """What was learnt before rested on worse labels, and goes."""
+        atlas = model.atlas
+        self.first_means, self.means, self.counts = reading.means, reading.means.clone(), self.counts * 0
+        self.day_covariance = atlas.interaction_covariance + atlas.between_subject_covariance
+        self.knows_wearer, self.learnt = True, self.gestures_gathered
+        self._begin_anew(model, reading.pose)
 
     def _start(self, model: EMGModel) -> None:
         atlas = model.atlas
@@ -97,8 +111,11 @@ class Tracker(Adapter):
         self.day_covariance = atlas.interaction_covariance + atlas.between_subject_covariance
         self.pose_evidence = empty(classes, len(atlas.poses))
         calibrated = atlas.fallback is not None
+        # A stranger's labels are too often wrong to learn from, until their first signal has been read as a whole.
+        self.knows_wearer = calibrated or is_personal(model)
         self._refit(model)
         if not calibrated:
+            self.begin_gathering(model)
             atlas.fallback.set(expected_poses=atlas.pose_shares.clamp_min(1e-12))
 
     def _refit(self, model: EMGModel) -> None:
@@ -140,10 +157,14 @@ class Tracker(Adapter):
         """The array was put on anew. The latest holds are of the old fitting, or were misread, and are not learnt."""
         now, around = model.pose, model.window.electrodes.around
         shift = (-now.shift if step.mirrored else now.shift) + step.shift
-        model.pose = Pose(
-            (shift + around / 2) % around - around / 2 if around else shift, now.mirrored != step.mirrored
-        )
-        self.holds, self.labels, self.turns = self.holds[:0], self.labels[:0], self.turns + 1
+        shift = (shift + around / 2) % around - around / 2 if around else shift
+        self.turns += 1
+        if self.gathering:
+            self.begin_gathering(model)
+        self._begin_anew(model, Pose(shift, now.mirrored != step.mirrored))
+
+    def _begin_anew(self, model: EMGModel, pose: Pose) -> None:
+        model.pose, self.holds, self.labels = pose, self.holds[:0], self.labels[:0]
         self.pose_evidence.zero_()
         model.atlas.wearer.set(centres=self.means)
         self._refit(model)
@@ -178,9 +199,9 @@ class Tracker(Adapter):
         floor, offset = _FLOOR * min(1.0, count / (_HOLDS_PER_CLASS * len(kept))) ** 2, torch.zeros_like(means[0])
         for _ in range(3):
             scores = ((points - offset @ whitening) @ centres.T - centres.square().sum(1) / 2) / temperature
-            used = scores.softmax(1).sum(0) > _HOLDS_IF_USED
-            self.varied = bool(used.float().mean() >= _LEAST_USED)
-            shares = _with_floor(scores, floor * self.varied)
+            counts = scores.softmax(1).sum(0)
+            self.varied = self.knows_wearer and bool((counts > _HOLDS_IF_USED).float().mean() >= _LEAST_USED)
+            shares = _with_floor(scores, floor * self.varied * (counts > _HOLDS_IF_SEEN))
             weights = shares * recency[:, None]
             seen = weights.sum(0)
             residuals = weights.T @ self.holds / seen.clamp_min(1e-6)[:, None] - means
@@ -197,13 +218,7 @@ def _dead_channels(windows: Tensor) -> Tensor:
     return amplitudes <= _DEAD_SHARE * amplitudes.median()
 
 
-def _steady_holds(atlas: Atlas, points: Tensor) -> Tensor:
-    pieces = [piece for piece in points.tensor_split(_HOLDS_PER_UPDATE) if len(piece)]
-    changes = torch.cat([atlas.space.level(piece[-1:] - piece[:1]) for piece in pieces])
-    return torch.stack([piece.mean(0) for piece in pieces])[changes.square().mean(1).sqrt() < _STEADY]
-
-
-def _with_floor(scores: Tensor, floor: float) -> Tensor:
+def _with_floor(scores: Tensor, floor: Tensor) -> Tensor:
     """Holds x classes: probabilities, with a bias toward the classes that would get too few."""
     bias = torch.zeros_like(scores[0])
     for _ in range(8):
