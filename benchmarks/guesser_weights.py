@@ -4,7 +4,8 @@ python benchmarks/guesser_weights.py [FOLD...]    of myo-dev; all of them by def
 
 Each person's calibration part is read whole, and without one and two gestures. Of two readings of the same data, the
 one with clearly more right labels is to rank higher. Only the weights' proportions decide a ranking, so the fit is
-scaled to the shipped weights' length.
+scaled to the shipped weights' length. The shipped ones were fitted to all the development data that `docs/results.md`
+lists, so this shows how far one data set alone agrees with them.
 """
 
 import sys
@@ -17,7 +18,7 @@ from sklearn.linear_model import LogisticRegression
 
 import emgdl
 from emgdl.adaptation.atlas.prior import Prior
-from emgdl.adaptation.atlas.pseudo_labels import WEIGHTS, readings_of, traits_of
+from emgdl.adaptation.atlas.readings import WEIGHTS, readings_of
 from emgdl.adaptation.sample import rest_of
 from emgdl.api.evaluating import settings_of
 from emgdl.evaluation.plan import Plan
@@ -42,11 +43,10 @@ def cases(folds):
                 ~np.isin(windows.labels, rng.choice(classes[classes != prior.rest], missing, replace=False))
             ]
             x = model.atlas.bounded(plan.caches[model.atlas.descriptor_config][shown.rows])
-            at_rest = model.atlas(x).argmax(1).numpy() == prior.rest
-            readings = readings_of(prior, x, len(shown) * model.window.step_ms / 1000, at_rest)
+            readings = readings_of(prior, x, len(shown) * model.window.step_ms / 1000)
             yield (
-                np.array([traits_of(way, match, len(classes)) for _, way, match in readings]),
-                np.array([np.mean(match.classes[way.groups] == shown.labels[rows]) for rows, way, match in readings]),
+                np.array([reading.traits for reading in readings]),
+                np.array([np.mean(reading.labels == shown.labels[reading.rows]) for reading in readings]),
             )
 
 

@@ -94,6 +94,7 @@ class SelfTrain(Method):
         atlas.expect(sample.posterior()[1], within_class)
         atlas.expect_usual_pose()
         atlas.fall_back_on(atlas.means, atlas.total_covariance, _SHARE_OF_FALLBACK)
+        atlas.allow_return_from(model.pose)
         atlas.fallback.unshown[sample.absent(model)] = 1
 
 

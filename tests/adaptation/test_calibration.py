@@ -160,3 +160,40 @@ def test_a_calibration_that_has_gone_out_of_date_falls_silent(cohort, model, tmp
     assert np.array_equal(loaded.predict(later[0][0])[1], fitted.predict(later[0][0])[1])
     fitted.atlas.fallback = None
     assert accuracy(loaded, later) > max(accuracy(fitted, later), accuracy(model, later) - 0.1)
+
+
+def test_a_gesture_shown_with_two_efforts_takes_no_missing_gestures_name(cohort, model):
+    calibration, test = worn(cohort)
+    shown = [pair for pair in calibration if pair[1] != "pinch"]
+    first = next(at for at, (_, label) in enumerate(shown) if label == "hand_open")
+    shown[first] = (1.8 * shown[first][0], "hand_open")
+    outcome = unlabelled(model, shown)
+    assert outcome.words.endswith("not found in it: pinch") and accuracy(outcome.model, test) > 0.9
+
+
+def test_a_class_that_was_not_shown_is_favoured_and_a_model_without_such_marks_opens(cohort, model):
+    calibration, test = worn(cohort)
+    calibrated = labelled(model, [pair for pair in calibration if pair[1] != "pinch"]).model
+    signal, pinch = np.hstack([signal for signal, _ in test]), model.classes.index("pinch")
+    favoured = calibrated.predict(signal)[1][:, pinch]
+    calibrated.load_state_dict({key: value for key, value in calibrated.state_dict().items() if "unshown" not in key})
+    assert not calibrated.atlas.fallback.unshown.any()
+    assert (favoured > calibrated.predict(signal)[1][:, pinch]).mean() > 0.9
+
+
+def test_swapped_leads_change_nothing_where_channels_are_wired_one_by_one(cohort, model):
+    wired = emgdl.train(cohort, subjects="S1", overrides=QUICK | {"training.steps": 5}, **FOLDER | {"ring": False})
+    signal = session_of(cohort, "S1", "day2")[1][0]
+    swapped = signal * np.array([1, -1, 1, 1, -1, -1, 1, 1])[:, None]
+    np.testing.assert_allclose(wired.embed(swapped), wired.embed(signal), atol=1e-3)
+    assert not np.allclose(model.embed(swapped), model.embed(signal), atol=1e-3)
+
+
+def test_after_a_calibration_the_band_may_go_back_to_where_it_was(cohort, model):
+    calibrated = labelled(model, worn(cohort, lambda x: np.roll(x, 2, 0))[0]).model
+    back = [calibrated.atlas.space.after(calibrated.pose, step) for step in calibrated.atlas.poses]
+    shares = calibrated.atlas.fallback.expected_poses
+    assert (
+        sum(share for pose, share in zip(back, shares, strict=True) if abs(pose.shift) < 1 and not pose.mirrored) > 0.3
+    )
+    assert accuracy(calibrated, worn(cohort)[1]) > 0.7

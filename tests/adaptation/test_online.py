@@ -70,6 +70,24 @@ def test_long_rest_and_unused_gestures_cost_nothing_and_no_memory(model, day, us
     assert len(next(iter(learner.model.personal_adapters.values())).holds) <= 72
 
 
+def test_a_strangers_first_signal_is_read_as_a_whole_and_then_let_go(cohort, model):
+    worn = [(turned(signal), label) for signal, label in session_of(cohort, "S4", "day1")]
+    learner, order = Learner(model), np.random.default_rng(0).permutation(len(worn))
+    tracker = next(iter(learner.model.personal_adapters.values()))
+    learner.push(joined([worn[at] for at in order[:3]]))
+    assert not tracker.knows_wearer and torch.equal(tracker.means, model.atlas.means)
+    learner.push(joined([worn[at] for at in order] * 3))
+    assert tracker.knows_wearer and not len(tracker.gathered)
+    assert accuracy(learner.model, worn) > max(0.9, accuracy(model, worn))
+
+
+def test_a_long_contraction_does_not_crowd_out_the_other_gestures(model, day):
+    learner = Learner(model)
+    tracker = next(iter(learner.model.personal_adapters.values()))
+    learner.push(joined([pair for pair in day if pair[1] == "pinch"][:1] * 16))
+    assert 4 <= len(tracker.holds) < 20
+
+
 def test_it_gets_over_a_dead_channel_and_lost_samples(model, day):
     dead = [(signal * (np.arange(8) != 2)[:, None], label) for signal, label in day]
     learner, signal = Learner(model), joined(dead * 5)

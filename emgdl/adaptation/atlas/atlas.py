@@ -12,6 +12,7 @@ from torch import Tensor
 
 from emgdl.adaptation.atlas.expectation import Expectation, Fallback
 from emgdl.adaptation.atlas.space import space_of
+from emgdl.core.electrodes import Pose
 from emgdl.core.options import NonNegativeFloat, UnitInterval
 from emgdl.core.stored_names import StoredNames
 from emgdl.features.representations.covariance import SpectralCovariance
@@ -24,7 +25,7 @@ _SHARPNESS_FOR_ANYONE, _SHARPNESS_WITH_FALLBACK = 1.8, 1.5
 _LOG_ODDS_OF_FALLBACK = 4.0
 # A class that was not shown lies only roughly where it is expected, and would lose its windows to those that were.
 _FAVOUR_IF_UNSHOWN, _FAVOUR_IN_FALLBACK = 3.0, 1.0
-_SLIP, _SHARE_WITHOUT_SLIP = 0.7, 0.7
+_SLIP, _SHARE_WITHOUT_SLIP, _SHARE_OF_RETURN = 0.7, 0.7, 0.6
 
 
 class Atlas(StoredNames):
@@ -115,6 +116,14 @@ class Atlas(StoredNames):
         self.fallback.set(share=torch.tensor(share))
         self.weight.fill_(self.vote / (2 * share))
         self.sharpness.fill_(_SHARPNESS_WITH_FALLBACK)
+
+    def allow_return_from(self, pose: Pose) -> None:
+        """A calibration's `pose` is one day's. On the next, the array may well lie where it did in training."""
+        assert self.fallback is not None
+        known = torch.tensor([self.space.after(Pose(), one) for one in self.poses])
+        reached = torch.tensor([self.space.after(pose, step) for step in self.poses])
+        shares = (torch.cdist(reached, known, p=1) < 1e-3).to(self.pose_shares) @ self.pose_shares
+        self.fallback.set(expected_poses=self.fallback.expected_poses.lerp(shares, _SHARE_OF_RETURN))
 
     def rest_among(self, classes: np.ndarray) -> int | None:
         """The class that is far quieter than the others, if there is one."""

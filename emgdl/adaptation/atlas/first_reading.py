@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from emgdl.adaptation.atlas.prior import Prior
+from emgdl.adaptation.atlas.holds import Hold
+from emgdl.adaptation.atlas.prior import Prior, group_means
 from emgdl.adaptation.atlas.pseudo_labels import CannotTell, pseudo_label
 from emgdl.adaptation.sample import Sample, kept_classes, rest_of
 from emgdl.core.electrodes import Pose
@@ -15,9 +16,10 @@ from emgdl.pipeline.model import EMGModel
 
 # In holds of gestures for each class.
 _FIRST_READING, _LAST_READING, _LAST_IF_PERSONAL = 5, 30, 11
-_WINDOWS_PER_HOLD, _HOLDS_PER_SECOND, _MOST_REST = 3, 3, 0.5
+_WINDOWS_PER_SECOND, _LONGEST_RUN, _MOST_REST, _GROWTH = 6, 20, 0.5, 1.3
 # Nobody has vouched that every gesture was shown, so a reading has to convince more, and is not taken in full.
 _LEAST_CONVICTION, _TRUST = 1.45, 0.7
+_LEAST_OWN_VOTE = 0.1
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ def is_personal(model: EMGModel) -> bool:
 
 
 class Gatherer(Adapter):
-    """It reads what it has `gathered` whenever that has grown by half, until two readings find the same classes."""
+    """It reads what it has `gathered` whenever that has grown by a third, until two readings find the same classes."""
 
     gathered: Tensor
 
@@ -43,30 +45,31 @@ class Gatherer(Adapter):
         self.gathering, self.gestures_gathered, self.rest_gathered, self.next_reading, self.found = False, 0, 0, 0, ""
 
     def begin_gathering(self, model: EMGModel) -> None:
-        self.gathering, self.gestures_gathered, self.rest_gathered = True, 0, 0
+        # On a person's own band, what one day shows is mostly that day's slip, and would mislead on the next.
+        self.gathering = not (is_personal(model) and model.window.electrodes.moves)
+        self.gestures_gathered, self.rest_gathered = 0, 0
         self.gathered = model.atlas.means.new_zeros(0, *model.atlas.shape)
         self.next_reading = _FIRST_READING * len(model.kept_classes)
 
-    def gather(self, model: EMGModel, holds: list[Tensor], resting: list[bool]) -> FirstReading | None:
-        """Takes the points of some holds, and gives a reading if one was due and is convincing."""
-        if not self.gathering:
+    def gather(self, model: EMGModel, holds: list[Hold]) -> FirstReading | None:
+        """Takes some holds, and gives a reading if one was due and is convincing."""
+        if not self.gathering or not holds:
             return None
-        classes, personal = len(model.kept_classes), is_personal(model)
-        for points, at_rest in zip(holds, resting, strict=True):
-            if not at_rest or self.rest_gathered < _MOST_REST * (self.gestures_gathered + classes):
-                some = points[torch.linspace(0, len(points) - 1, _WINDOWS_PER_HOLD).long()]
-                self.gathered = torch.cat([self.gathered, some])
-                self.gestures_gathered += not at_rest
-                self.rest_gathered += at_rest
+        atlas, kept = model.atlas, kept_classes(model)
+        classes, personal = len(kept), is_personal(model)
+        votes = atlas(atlas.space.placed(torch.stack([hold.points.mean(0) for hold in holds]), model.pose))[:, kept]
+        for hold, at_rest in zip(holds, kept[votes.argmax(1).cpu().numpy()] == rest_of(model), strict=True):
+            enough_rest = at_rest and self.rest_gathered >= _MOST_REST * (self.gestures_gathered + classes)
+            if hold.run < _LONGEST_RUN and not enough_rest:
+                self.gathered = torch.cat([self.gathered, hold.points[[0, len(hold.points) // 2]]])
+                self.gestures_gathered += int(hold.counts and not at_rest)
+                self.rest_gathered += int(hold.counts and at_rest)
         if self.gestures_gathered < self.next_reading:
             return None
         reading, found = _read(model, self.gathered)
-        # Its own person's labels are good already, and only a reading that has every class can better them.
-        if personal and len(found) < classes:
-            reading = None
         last = self.gestures_gathered >= (_LAST_IF_PERSONAL if personal else _LAST_READING) * classes
         settled = reading is not None and str(found) == self.found
-        self.next_reading, self.found = int(1.5 * self.gestures_gathered), str(found)
+        self.next_reading, self.found = int(_GROWTH * self.gestures_gathered), str(found)
         if settled or (last and (personal or reading is not None)):
             self.gathering, self.gathered = False, self.gathered[:0].clone()
         elif last:
@@ -79,12 +82,16 @@ def _read(model: EMGModel, points: Tensor) -> tuple[FirstReading | None, list[in
     untouched = copy.deepcopy(model.atlas)
     untouched.expect_anyone()
     prior = Prior(untouched, kept_classes(model), True, rest_of(model))
-    seconds = len(points) / _WINDOWS_PER_HOLD / _HOLDS_PER_SECOND
+    seconds = len(points) / _WINDOWS_PER_SECOND
     try:
         guessed = pseudo_label(prior, points, seconds, _LEAST_CONVICTION)
     except CannotTell:
         return None, []
-    points = points[guessed.rows]
-    means = Sample(points, guessed.labels, seconds, 0, prior, points, guessed.pose).posterior()[1]
-    reading = FirstReading(guessed.pose, untouched.means.lerp(means.to(points), _TRUST))
-    return reading, sorted(set(guessed.labels.tolist()))
+    points, pose, found = points[guessed.rows], guessed.pose, sorted(set(guessed.labels.tolist()))
+    if is_personal(model):
+        # Its own person's labels are good already. Only a reading in which it recognises every class can better them.
+        votes = group_means(untouched(points)[:, prior.classes].softmax(1), guessed.labels)
+        if len(found) < len(prior.classes) or votes.diagonal().min() < _LEAST_OWN_VOTE:
+            return None, []
+    means = Sample(points, guessed.labels, seconds, 0, prior, points, pose).posterior()[1]
+    return FirstReading(pose, untouched.means.lerp(means.to(points), _TRUST)), found

@@ -36,6 +36,12 @@ class Space(nn.Module):
         shift = torch.tensor(pose.shift / self.rows_per_pool, device=x.device)
         return moved(x, self.electrodes, shift) if pose.shift else x
 
+    def after(self, pose: Pose, step: Pose) -> Pose:
+        """The pose that does what `pose` and then `step` do."""
+        around = self.descriptor.window.electrodes.around
+        shift = step.shift + (-pose.shift if step.mirrored else pose.shift)
+        return Pose((shift + around / 2) % around - around / 2 if around else shift, pose.mirrored != step.mirrored)
+
     def of_features(self, values: Tensor) -> Tensor:
         """Of something for each of the descriptor's features, the part that this space has."""
         return values

@@ -71,11 +71,14 @@ class Tracker(Gatherer):
 
     def learn(self, model: EMGModel, points: Tensor) -> None:
         """`points` are successive windows in the atlas's space."""
+        holds, self.level, self.run = holds_in(model.atlas.space, points, self.level.to(points), self.run)
+        if counting := [hold.points.mean(0) for hold in holds if hold.counts]:
+            self._track(model, model.atlas.space.placed(torch.stack(counting), model.pose))
+        if not self.dead.any() and (reading := self.gather(model, holds)):
+            self._take_up(model, reading)
+
+    def _track(self, model: EMGModel, holds: Tensor) -> None:
         atlas, rest = model.atlas, rest_of(model)
-        pieces, self.level, self.run = holds_in(atlas.space, points, self.level.to(points), self.run)
-        if not pieces:
-            return
-        holds = atlas.space.placed(torch.stack([piece.mean(0) for piece in pieces]), model.pose)
         kept, rest = torch.from_numpy(kept_classes(model)).to(holds.device), _NO_REST if rest is None else rest
         by_pose = atlas.fallback.by_pose(*atlas.arguments(holds))[..., kept].logsumexp(2)
         labels = kept[by_pose.logsumexp(0).argmax(1)]
@@ -91,8 +94,6 @@ class Tracker(Gatherer):
         self.holds, self.labels = torch.cat([self.holds, holds.flatten(1)]), torch.cat([self.labels, labels])
         self._learn_old_holds(model, len(kept), rest)
         self._relabel(atlas, kept)
-        if not self.dead.any() and (reading := self.gather(model, pieces, (labels == rest).tolist())):
-            self._take_up(model, reading)
 
     def _take_up(self, model: EMGModel, reading: FirstReading) -> None:
         """What was learnt before rested on worse labels, and goes."""
@@ -155,13 +156,10 @@ class Tracker(Gatherer):
 
     def _turn(self, model: EMGModel, step: Pose) -> None:
         """The array was put on anew. The latest holds are of the old fitting, or were misread, and are not learnt."""
-        now, around = model.pose, model.window.electrodes.around
-        shift = (-now.shift if step.mirrored else now.shift) + step.shift
-        shift = (shift + around / 2) % around - around / 2 if around else shift
         self.turns += 1
         if self.gathering:
             self.begin_gathering(model)
-        self._begin_anew(model, Pose(shift, now.mirrored != step.mirrored))
+        self._begin_anew(model, model.atlas.space.after(model.pose, step))
 
     def _begin_anew(self, model: EMGModel, pose: Pose) -> None:
         model.pose, self.holds, self.labels = pose, self.holds[:0], self.labels[:0]
