@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -14,11 +15,22 @@ from emgdl.core.electrodes import Pose
 from emgdl.pipeline.adapter import Adapter
 from emgdl.pipeline.model import EMGModel
 
-# In holds of gestures for each class.
-_FIRST_READING, _LAST_READING, _LAST_IF_PERSONAL = 5, 30, 11
-_WINDOWS_PER_SECOND, _LONGEST_RUN, _MOST_REST, _GROWTH = 6, 20, 0.5, 1.3
-# Nobody has vouched that every gesture was shown, so a reading has to convince more, and is not taken in full.
-_LEAST_CONVICTION, _TRUST = 1.45, 0.7
+
+class _Schedule(NamedTuple):
+    """The `first` and `last` readings, in holds of gestures for each class, and the `growth` from one to the next."""
+
+    first: float
+    growth: float
+    last: float
+    least_clarity: float
+
+
+# A model's own person is read early, before the signal of another day comes in. One round of gestures gives 4 holds.
+# A stranger's reading has no other check, and so has to be clearer.
+_IF_PERSONAL, _IF_STRANGER = _Schedule(3.5, 1.1, 11, 1.75), _Schedule(5, 1.3, 30, 2.1)
+_WINDOWS_PER_SECOND, _LONGEST_RUN, _MOST_REST = 6, 20, 0.5
+# Nobody has vouched that every gesture was shown, so a reading is not taken in full.
+_TRUST = 0.7
 _LEAST_OWN_VOTE = 0.1
 
 
@@ -36,7 +48,7 @@ def is_personal(model: EMGModel) -> bool:
 
 
 class Gatherer(Adapter):
-    """It reads what it has `gathered` whenever that has grown by a third, until two readings find the same classes."""
+    """It reads what it has `gathered` from time to time, until two readings find the same classes."""
 
     gathered: Tensor
 
@@ -49,14 +61,14 @@ class Gatherer(Adapter):
         self.gathering = not (is_personal(model) and model.window.electrodes.moves)
         self.gestures_gathered, self.rest_gathered = 0, 0
         self.gathered = model.atlas.means.new_zeros(0, *model.atlas.shape)
-        self.next_reading = _FIRST_READING * len(model.kept_classes)
+        self.next_reading = int(_schedule_of(model).first * len(model.kept_classes))
 
     def gather(self, model: EMGModel, holds: list[Hold]) -> FirstReading | None:
         """Takes some holds, and gives a reading if one was due and is convincing."""
         if not self.gathering or not holds:
             return None
         atlas, kept = model.atlas, kept_classes(model)
-        classes, personal = len(kept), is_personal(model)
+        classes, schedule = len(kept), _schedule_of(model)
         votes = atlas(atlas.space.placed(torch.stack([hold.points.mean(0) for hold in holds]), model.pose))[:, kept]
         for hold, at_rest in zip(holds, kept[votes.argmax(1).cpu().numpy()] == rest_of(model), strict=True):
             enough_rest = at_rest and self.rest_gathered >= _MOST_REST * (self.gestures_gathered + classes)
@@ -67,14 +79,18 @@ class Gatherer(Adapter):
         if self.gestures_gathered < self.next_reading:
             return None
         reading, found = _read(model, self.gathered)
-        last = self.gestures_gathered >= (_LAST_IF_PERSONAL if personal else _LAST_READING) * classes
+        last = self.gestures_gathered >= schedule.last * classes
         settled = reading is not None and str(found) == self.found
-        self.next_reading, self.found = int(_GROWTH * self.gestures_gathered), str(found)
-        if settled or (last and (personal or reading is not None)):
+        self.next_reading, self.found = int(schedule.growth * self.gestures_gathered) + 1, str(found)
+        if settled or (last and (is_personal(model) or reading is not None)):
             self.gathering, self.gathered = False, self.gathered[:0].clone()
         elif last:
             self.begin_gathering(model)
         return reading
+
+
+def _schedule_of(model: EMGModel) -> _Schedule:
+    return _IF_PERSONAL if is_personal(model) else _IF_STRANGER
 
 
 def _read(model: EMGModel, points: Tensor) -> tuple[FirstReading | None, list[int]]:
@@ -84,7 +100,7 @@ def _read(model: EMGModel, points: Tensor) -> tuple[FirstReading | None, list[in
     prior = Prior(untouched, kept_classes(model), True, rest_of(model))
     seconds = len(points) / _WINDOWS_PER_SECOND
     try:
-        guessed = pseudo_label(prior, points, seconds, _LEAST_CONVICTION)
+        guessed = pseudo_label(prior, points, seconds, _schedule_of(model).least_clarity)
     except CannotTell:
         return None, []
     points, pose, found = points[guessed.rows], guessed.pose, sorted(set(guessed.labels.tolist()))

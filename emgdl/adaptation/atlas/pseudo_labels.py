@@ -9,8 +9,8 @@ from emgdl.adaptation.atlas.prior import Prior
 from emgdl.adaptation.atlas.readings import readings_of
 from emgdl.core.electrodes import Pose
 
-# For each group. Real gestures earn 1.5 to 2.6, and noise about 1.
-_LEAST_CONVICTION = 1.3
+# Real gestures mostly have 2.2 to 2.6, and the hardest 1.8.
+_LEAST_CLARITY = 1.75
 
 
 class CannotTell(Exception):
@@ -26,7 +26,9 @@ class PseudoLabels:
     pose: Pose
 
 
-def pseudo_label(prior: Prior, described: Tensor, seconds: float, least: float = _LEAST_CONVICTION) -> PseudoLabels:
+def pseudo_label(
+    prior: Prior, described: Tensor, seconds: float, least_clarity: float = _LEAST_CLARITY
+) -> PseudoLabels:
     """Groups the windows in several ways, names each way's groups by the atlas, and keeps the most convincing."""
     classes, readings = len(prior.classes), readings_of(prior, described, seconds)
     if not readings:
@@ -35,6 +37,6 @@ def pseudo_label(prior: Prior, described: Tensor, seconds: float, least: float =
     count = best.way.count
     if 2 * count <= classes:
         raise CannotTell(f"only {count} of the {classes} gestures stand out in the data")
-    if best.conviction / count < least:
+    if best.clarity < least_clarity:
         raise CannotTell("the data does not fall into groups that look like the gestures")
     return PseudoLabels(best.rows, best.labels, best.match.pose)

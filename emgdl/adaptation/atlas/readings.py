@@ -51,6 +51,12 @@ class Reading:
         """Log odds, roughly."""
         return float(self.traits @ list(WEIGHTS.values()))
 
+    @property
+    def clarity(self) -> float:
+        """The conviction for each group, without the votes: those are poor just where calibration is needed most."""
+        votes = WEIGHTS["votes"] * float(self.traits[list(WEIGHTS).index("votes")])
+        return (self.conviction - votes) / self.way.count
+
 
 def readings_of(prior: Prior, described: Tensor, seconds: float) -> list[Reading]:
     """There are none if there is too little data."""
