@@ -36,10 +36,11 @@ _LEAST_OWN_VOTE = 0.1
 
 @dataclass(frozen=True)
 class FirstReading:
-    """The wearer's pose, and their class means in it."""
+    """The wearer's pose, their class means in it, and how many classes were `found`."""
 
     pose: Pose
     means: Tensor
+    found: int
 
 
 def is_personal(model: EMGModel) -> bool:
@@ -48,18 +49,18 @@ def is_personal(model: EMGModel) -> bool:
 
 
 class Gatherer(Adapter):
-    """It reads what it has `gathered` from time to time, until two readings find the same classes."""
+    """It reads what it has `gathered` from time to time, until a reading finds no further class."""
 
     gathered: Tensor
 
     def __init__(self) -> None:
         super().__init__()
-        self.gathering, self.gestures_gathered, self.rest_gathered, self.next_reading, self.found = False, 0, 0, 0, ""
+        self.gathering, self.gestures_gathered, self.rest_gathered, self.next_reading, self.found = False, 0, 0, 0, 0
 
     def begin_gathering(self, model: EMGModel) -> None:
         # On a person's own band, what one day shows is mostly that day's slip, and would mislead on the next.
         self.gathering = not (is_personal(model) and model.window.electrodes.moves)
-        self.gestures_gathered, self.rest_gathered = 0, 0
+        self.gestures_gathered, self.rest_gathered, self.found = 0, 0, 0
         self.gathered = model.atlas.means.new_zeros(0, *model.atlas.shape)
         self.next_reading = int(_schedule_of(model).first * len(model.kept_classes))
 
@@ -78,11 +79,14 @@ class Gatherer(Adapter):
                 self.rest_gathered += int(hold.counts and at_rest)
         if self.gestures_gathered < self.next_reading:
             return None
-        reading, found = _read(model, self.gathered)
-        last = self.gestures_gathered >= schedule.last * classes
-        settled = reading is not None and str(found) == self.found
-        self.next_reading, self.found = int(schedule.growth * self.gestures_gathered) + 1, str(found)
-        if settled or (last and (is_personal(model) or reading is not None)):
+        reading, personal = _read(model, self.gathered), is_personal(model)
+        last, found = self.gestures_gathered >= schedule.last * classes, 0 if reading is None else reading.found
+        settled = found == classes if personal else found == self.found > 0
+        # Later signal may be another day's, so a model's own person is read anew only for the sake of more classes.
+        if found < self.found + personal:
+            reading = None
+        self.next_reading, self.found = int(schedule.growth * self.gestures_gathered) + 1, max(found, self.found)
+        if settled or (last and (personal or self.found)):
             self.gathering, self.gathered = False, self.gathered[:0].clone()
         elif last:
             self.begin_gathering(model)
@@ -93,21 +97,19 @@ def _schedule_of(model: EMGModel) -> _Schedule:
     return _IF_PERSONAL if is_personal(model) else _IF_STRANGER
 
 
-def _read(model: EMGModel, points: Tensor) -> tuple[FirstReading | None, list[int]]:
-    """A reading, and the classes that it has found."""
+def _read(model: EMGModel, points: Tensor) -> FirstReading | None:
     untouched = copy.deepcopy(model.atlas)
     untouched.expect_anyone()
-    prior = Prior(untouched, kept_classes(model), True, rest_of(model))
-    seconds = len(points) / _WINDOWS_PER_SECOND
+    prior, seconds = Prior(untouched, kept_classes(model), True, rest_of(model)), len(points) / _WINDOWS_PER_SECOND
     try:
         guessed = pseudo_label(prior, points, seconds, _schedule_of(model).least_clarity)
     except CannotTell:
-        return None, []
-    points, pose, found = points[guessed.rows], guessed.pose, sorted(set(guessed.labels.tolist()))
+        return None
+    points, found = points[guessed.rows], sorted(set(guessed.labels.tolist()))
     if is_personal(model):
-        # Its own person's labels are good already. Only a reading in which it recognises every class can better them.
-        votes = group_means(untouched(points)[:, prior.classes].softmax(1), guessed.labels)
-        if len(found) < len(prior.classes) or votes.diagonal().min() < _LEAST_OWN_VOTE:
-            return None, []
-    means = Sample(points, guessed.labels, seconds, 0, prior, points, pose).posterior()[1]
-    return FirstReading(pose, untouched.means.lerp(means.to(points), _TRUST)), found
+        # Its own person's labels are good already. Only a reading in which it recognises every group can better them.
+        votes = group_means(untouched(points).exp()[:, found], guessed.labels)
+        if votes.diagonal().min() < _LEAST_OWN_VOTE:
+            return None
+    means = Sample(points, guessed.labels, seconds, 0, prior, points, guessed.pose).posterior()[1]
+    return FirstReading(guessed.pose, untouched.means.lerp(means.to(points), _TRUST), len(found))
