@@ -1,6 +1,6 @@
-"""The default recipe's safety cases, written into `docs/results.md`, and its ablation, which is printed.
+"""The default recipe's safety cases and harm to single people, written into `docs/results.md`, and its ablation.
 
-python benchmarks/calibration.py [safety] [ablation]    both by default; safety needs `stored_results.py default` first
+python benchmarks/calibration.py [safety] [harm] [ablation]    all by default, after `stored_results.py default`
 """
 
 import copy
@@ -15,6 +15,7 @@ from figures import REPOSITORY, publish, table
 
 import emgdl
 from emgdl.api.evaluating import settings_of
+from emgdl.core.files import read_json
 from emgdl.evaluation.plan import Plan
 
 RUNS = REPOSITORY / "runs" / "benchmark"
@@ -96,6 +97,33 @@ def safety():
     publish(PAGE, "safety", table(header, rows))
 
 
+def harm():
+    """Each person's accuracy at each level beside their own without calibration."""
+    stored = {
+        f"`{name}`": task["scores"]
+        for suite in ("standard", "further")
+        for name, task in read_json(REPOSITORY / "configs" / "suites" / suite / "default.json")["tasks"].items()
+    }
+    run = emgdl.evaluate(
+        "myo-readings",
+        from_model="myo-7",
+        classes="neutral,wrist_flexion,wrist_extension,radial_deviation,ulnar_deviation,hand_close",
+        calibration="none,unlabelled,labelled:1,online",
+        out=RUNS / "myo-7-on-myo-readings",
+    )
+    stored["`myo-readings`, by the model `myo-7`"] = {
+        level: {person["subject"]: person["accuracy"] for person in scores["subjects"]}
+        for level, scores in run.scores.items()
+    }
+    rows = []
+    for name, levels in stored.items():
+        for level in [level for level in levels if level != "none"]:
+            gains = np.array([levels[level][person] - plain for person, plain in levels["none"].items()])
+            worse = f"{(gains < -0.02).sum()} of {len(gains)}"
+            rows.append([name, level, f"{100 * gains.mean():+.1f}", worse, percent(max(0, -gains.min()))])
+    publish(PAGE, "harm", table(["task", "calibration", "mean gain", "over 2 points worse", "greatest loss"], rows))
+
+
 def ablation():
     def unlabelled(model, by_class, methods=None):
         model = copy.deepcopy(model)
@@ -124,7 +152,7 @@ def ablation():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", emgdl.EmgdlWarning)
-    parts = {part.__name__: part for part in (safety, ablation)}
+    parts = {part.__name__: part for part in (safety, harm, ablation)}
     if not set(sys.argv[1:]) <= set(parts):
         raise SystemExit(__doc__)
     for chosen in sys.argv[1:] or parts:
