@@ -108,7 +108,7 @@ def harm():
         "myo-readings",
         from_model="myo-7",
         classes="neutral,wrist_flexion,wrist_extension,radial_deviation,ulnar_deviation,hand_close",
-        calibration="none,unlabelled,labelled:1,online",
+        calibration="none,unlabelled,labelled:1",
         out=RUNS / "myo-7-on-myo-readings",
     )
     stored["`myo-readings`, by the model `myo-7`"] = {

@@ -21,7 +21,7 @@ WEIGHTS = {
     "oversize": -2.0,
     "undersize": -1.7,
 }
-"""Of a reading's traits. `benchmarks/guesser_weights.py` fits them, by a logistic ranking on development data."""
+"""Of a reading's traits. They come from a logistic ranking on development data: `benchmarks/guesser_weights.py`."""
 # Denser windows would have only their own repetition for neighbours, and a gesture would fall apart.
 _WINDOWS_PER_SECOND = 6
 _ACTIVE_WINDOWS = (600, 1500)
