@@ -138,7 +138,8 @@ def test_calibrate_from_one_uncut_file_or_from_labelled_recordings(cli, cohort, 
             "calibrate", saved_model, "--data", cohort, *FLAGS, "--subjects", "S4", "--sessions", "day1", "--out", "b"
         ).out
     )
-    assert min(accuracy(emgdl.load(name), session_of(cohort, "S4", "day2")) for name in "ab") > 0.88
+    plain, *calibrated = (accuracy(emgdl.load(one), session_of(cohort, "S4", "day2")) for one in (saved_model, *"ab"))
+    assert min(calibrated) > max(0.85, plain)
     cli("calibrate", saved_model, "--data", cohort, *FLAGS, "--out", "c").refused("--subjects")
     cli("calibrate", saved_model, "--out", "c").refused("--data")
     cli("calibrate", saved_model, stream, "--out", saved_model).refused("already exists")
