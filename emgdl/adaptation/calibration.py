@@ -134,10 +134,8 @@ def _interpret(model: EMGModel, methods: dict[str, Method], sample: Sample) -> S
         pose = prior.match(group_means(described, sample.labels), np.unique(sample.labels)).pose
         return Sample(sample.windows, sample.labels, sample.seconds, sample.seed, prior, described, pose)
     guessed = pseudo_label(prior, described, sample.seconds)
-    rows = torch.from_numpy(guessed.rows)
-    return Sample(
-        sample.windows[rows], guessed.labels, sample.seconds, sample.seed, prior, described[rows], guessed.pose
-    )
+    windows, described = (part[torch.from_numpy(guessed.rows)] for part in (sample.windows, described))
+    return Sample(windows, guessed.labels, sample.seconds, sample.seed, prior, described, guessed.pose, guessed=True)
 
 
 def _summary(model: EMGModel, sample: Sample, labelled: bool, signals: Sequence[np.ndarray]) -> str:

@@ -5,7 +5,7 @@ import torch
 from torch import nn
 
 from emgdl.adaptation.atlas.prior import group_means
-from emgdl.adaptation.sample import Sample
+from emgdl.adaptation.sample import Sample, rest_of
 from emgdl.core.errors import require
 from emgdl.core.options import PositiveFloat, PositiveInt, UnitInterval
 from emgdl.data.batches import RandomBatches, WindowData
@@ -19,7 +19,10 @@ from emgdl.training.hardware import Hardware, moved
 
 # With this much of the wearer's signal, it counts as much as what was learnt from others.
 _SECONDS_TO_TRUST = 25.0
-_SHARE_OF_FALLBACK = 1 / 3
+# It grows by the share of the classes that were not shown: without them, the others are more often misnamed.
+_SHARE_OF_FALLBACK, _MOST_SHARE_OF_FALLBACK = 1 / 3, 2 / 3
+# Rest that is held on request is a single posture.
+_FAVOUR_OF_CUED_REST = 4.5
 
 
 class Method(Adapter):
@@ -93,9 +96,12 @@ class SelfTrain(Method):
         within_class = torch.lerp(atlas.within_class_covariance.cpu().double(), residuals.T @ residuals / len(x), trust)
         atlas.expect(sample.posterior()[1], within_class)
         atlas.expect_usual_pose()
-        atlas.fall_back_on(atlas.means, atlas.total_covariance, _SHARE_OF_FALLBACK)
+        share = _SHARE_OF_FALLBACK + len(sample.lacking(model)) / len(model.kept_classes)
+        atlas.fall_back_on(atlas.means, atlas.total_covariance, min(share, _MOST_SHARE_OF_FALLBACK))
         atlas.allow_return_from(model.pose)
         atlas.fallback.unshown[sample.absent(model)] = 1
+        if not sample.guessed:
+            atlas.favour_rest(rest_of(model), _FAVOUR_OF_CUED_REST)
 
 
 class AdaptiveBatchNorm(Method):

@@ -15,7 +15,7 @@ from emgdl.pipeline.model import EMGModel
 
 @dataclass(frozen=True)
 class Sample(Calibration):
-    """A calibration whose `labels` are the wearer's or guessed; None if no method needs any.
+    """A calibration whose `labels` are the wearer's or `guessed`; None if no method needs any.
 
     With an atlas, `described` is its view of the windows, and `pose` is the wearer's.
     """
@@ -23,6 +23,7 @@ class Sample(Calibration):
     prior: Prior | None = None
     described: Tensor | None = None
     pose: Pose = field(default_factory=Pose)
+    guessed: bool = False
 
     def absent(self, model: EMGModel) -> list[int]:
         assert self.labels is not None

@@ -125,6 +125,12 @@ class Atlas(StoredNames):
         shares = (torch.cdist(reached, known, p=1) < 1e-3).to(self.pose_shares) @ self.pose_shares
         self.fallback.set(expected_poses=self.fallback.expected_poses.lerp(shares, _SHARE_OF_RETURN))
 
+    def favour_rest(self, rest: int | None, log_odds: float) -> None:
+        """Rest in use is many postures, of which a wearer has shown few. So the network is believed if it sees rest."""
+        assert self.fallback is not None
+        if rest is not None:
+            self.fallback.rest_favour[rest] = log_odds
+
     def rest_among(self, classes: np.ndarray) -> int | None:
         """The class that is far quieter than the others, if there is one."""
         levels = self.space.level(self.means.unflatten(1, self.shape)).mean(1).cpu().numpy()[classes]
@@ -161,7 +167,10 @@ class Atlas(StoredNames):
 
     def joined_with(self, network_scores: Tensor, x: Tensor) -> Tensor:
         """The logits of its vote together with a network's log-probabilities."""
-        return self.sharpness * (network_scores + self.weight * self(x)) / (1 + self.weight)
+        joined = self.sharpness * (network_scores + self.weight * self(x)) / (1 + self.weight)
+        if self.fallback is None:
+            return joined
+        return joined + self.fallback.rest_favour * network_scores.softmax(-1)
 
     def gain_covariance(self, channel: float, overall: float) -> Tensor:
         """What log-normal gains with these spreads, per channel and shared, add to a covariance."""

@@ -109,10 +109,11 @@ class Fallback(Expectation):
     """What holds for any donning, beside an expectation that is fitted to one.
 
     `log_odds` weighs the two for each window, and `share` is the part of the vote that is the fallback's in any case.
-    `unshown` marks the classes that the other was fitted without.
+    `unshown` marks the classes that the other was fitted without. `rest_favour` is above 0 for rest, if at all.
     """
 
     unshown: Tensor
+    rest_favour: Tensor
     log_odds: Tensor
     share: Tensor
 
@@ -121,8 +122,10 @@ class Fallback(Expectation):
         self.register_buffer("log_odds", torch.zeros(()))
         self.register_buffer("share", torch.zeros(()))
         self.register_buffer("unshown", torch.zeros(classes))
+        self.register_buffer("rest_favour", torch.zeros(classes))
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *others: Any) -> None:
-        # A model that was saved without the marks favours no class.
-        state.setdefault(f"{prefix}unshown", self.unshown)
+        # A model that was saved without these favours no class.
+        for name in ("unshown", "rest_favour"):
+            state.setdefault(prefix + name, getattr(self, name))
         super()._load_from_state_dict(state, prefix, *others)

@@ -9,7 +9,8 @@ from torch import Tensor
 
 from emgdl.adaptation.atlas.holds import Hold
 from emgdl.adaptation.atlas.prior import Prior, group_means
-from emgdl.adaptation.atlas.pseudo_labels import CannotTell, pseudo_label
+from emgdl.adaptation.atlas.pseudo_labels import LEAST_CLARITY, CannotTell, pseudo_label
+from emgdl.adaptation.atlas.readings import WINDOWS_PER_SECOND
 from emgdl.adaptation.sample import Sample, kept_classes, rest_of
 from emgdl.core.electrodes import Pose
 from emgdl.pipeline.adapter import Adapter
@@ -17,21 +18,30 @@ from emgdl.pipeline.model import EMGModel
 
 
 class _Schedule(NamedTuple):
-    """The `first` and `last` readings, in holds of gestures for each class, and the `growth` from one to the next."""
+    """The `first` and `last` readings, in holds of gestures for each class, and the `growth` from one to the next.
+
+    A reading is taken if it finds `more_classes` than the last, and each group has the `least_own_vote` for its name.
+    Gathering ends early once so many `complete_readings` have found every class.
+    """
 
     first: float
     growth: float
     last: float
     least_clarity: float
+    least_own_vote: float
+    more_classes: int
+    complete_readings: int
+    starts_over: bool
 
 
 # A model's own person is read early, before the signal of another day comes in. One round of gestures gives 4 holds.
-# A stranger's reading has no other check, and so has to be clearer.
-_IF_PERSONAL, _IF_STRANGER = _Schedule(3.5, 1.1, 11, 1.75), _Schedule(5, 1.3, 30, 2.1)
-_WINDOWS_PER_SECOND, _LONGEST_RUN, _MOST_REST = 6, 20, 0.5
+# Their labels are good already, so only a reading in which the model recognises every group can better them.
+_IF_PERSONAL = _Schedule(3.5, 1.1, 11, LEAST_CLARITY, 0.1, more_classes=1, complete_readings=1, starts_over=False)
+# A stranger's reading has no other check. It has to be clearer, and may be of a gesture that the model does not know.
+_IF_STRANGER = _Schedule(5, 1.3, 50, 2.1, 0.0, more_classes=0, complete_readings=2, starts_over=True)
+_LONGEST_RUN, _MOST_REST = 20, 0.5
 # Nobody has vouched that every gesture was shown, so a reading is not taken in full.
 _TRUST = 0.7
-_LEAST_OWN_VOTE = 0.1
 
 
 @dataclass(frozen=True)
@@ -49,18 +59,19 @@ def is_personal(model: EMGModel) -> bool:
 
 
 class Gatherer(Adapter):
-    """It reads what it has `gathered` from time to time, until a reading finds no further class."""
+    """It reads what it has `gathered` from time to time, until every class is found or its time is up."""
 
     gathered: Tensor
 
     def __init__(self) -> None:
         super().__init__()
         self.gathering, self.gestures_gathered, self.rest_gathered, self.next_reading, self.found = False, 0, 0, 0, 0
+        self.complete_readings = 0
 
     def begin_gathering(self, model: EMGModel) -> None:
         # On a person's own band, what one day shows is mostly that day's slip, and would mislead on the next.
         self.gathering = not (is_personal(model) and model.window.electrodes.moves)
-        self.gestures_gathered, self.rest_gathered, self.found = 0, 0, 0
+        self.gestures_gathered, self.rest_gathered, self.found, self.complete_readings = 0, 0, 0, 0
         self.gathered = model.atlas.means.new_zeros(0, *model.atlas.shape)
         self.next_reading = int(_schedule_of(model).first * len(model.kept_classes))
 
@@ -79,17 +90,16 @@ class Gatherer(Adapter):
                 self.rest_gathered += int(hold.counts and at_rest)
         if self.gestures_gathered < self.next_reading:
             return None
-        reading, personal = _read(model, self.gathered), is_personal(model)
-        last, found = self.gestures_gathered >= schedule.last * classes, 0 if reading is None else reading.found
-        settled = found == classes if personal else found == self.found > 0
-        # Later signal may be another day's, so a model's own person is read anew only for the sake of more classes.
-        if found < self.found + personal:
+        reading, last = _read(model, self.gathered, schedule), self.gestures_gathered >= schedule.last * classes
+        self.next_reading = int(schedule.growth * self.gestures_gathered) + 1
+        if reading is not None and reading.found >= self.found + schedule.more_classes:
+            self.found, self.complete_readings = reading.found, self.complete_readings + (reading.found == classes)
+        else:
             reading = None
-        self.next_reading, self.found = int(schedule.growth * self.gestures_gathered) + 1, max(found, self.found)
-        if settled or (last and (personal or self.found)):
-            self.gathering, self.gathered = False, self.gathered[:0].clone()
-        elif last:
+        if last and schedule.starts_over and not self.found:
             self.begin_gathering(model)
+        elif last or self.complete_readings == schedule.complete_readings:
+            self.gathering, self.gathered = False, self.gathered[:0].clone()
         return reading
 
 
@@ -97,19 +107,16 @@ def _schedule_of(model: EMGModel) -> _Schedule:
     return _IF_PERSONAL if is_personal(model) else _IF_STRANGER
 
 
-def _read(model: EMGModel, points: Tensor) -> FirstReading | None:
+def _read(model: EMGModel, points: Tensor, schedule: _Schedule) -> FirstReading | None:
     untouched = copy.deepcopy(model.atlas)
     untouched.expect_anyone()
-    prior, seconds = Prior(untouched, kept_classes(model), True, rest_of(model)), len(points) / _WINDOWS_PER_SECOND
+    prior, seconds = Prior(untouched, kept_classes(model), True, rest_of(model)), len(points) / WINDOWS_PER_SECOND
     try:
-        guessed = pseudo_label(prior, points, seconds, _schedule_of(model).least_clarity)
+        guessed = pseudo_label(prior, points, seconds, schedule.least_clarity)
     except CannotTell:
         return None
     points, found = points[guessed.rows], sorted(set(guessed.labels.tolist()))
-    if is_personal(model):
-        # Its own person's labels are good already. Only a reading in which it recognises every group can better them.
-        votes = group_means(untouched(points).exp()[:, found], guessed.labels)
-        if votes.diagonal().min() < _LEAST_OWN_VOTE:
-            return None
+    if group_means(untouched(points).exp()[:, found], guessed.labels).diagonal().min() < schedule.least_own_vote:
+        return None
     means = Sample(points, guessed.labels, seconds, 0, prior, points, guessed.pose).posterior()[1]
     return FirstReading(guessed.pose, untouched.means.lerp(means.to(points), _TRUST), len(found))

@@ -18,6 +18,8 @@ _SHARPNESS_OF_POSE, _TAIL_DEGREES = 4.0, 10.0
 # With its full spread, the wearer's offset could pass a few gestures off as others.
 _SHARE_OF_OFFSET = 0.3
 _WEIGHT_OF_VOTES = 0.7
+# Some features nearly repeat others, and add no evidence.
+_SHARE_OF_DIMENSIONS = 0.75
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,8 @@ class Prior:
 def _closeness(points: np.ndarray, means: np.ndarray) -> np.ndarray:
     """Tempered log-likelihoods under Student's t, so that one odd gesture cannot decide the names of the others."""
     distances = (points**2).sum(-1, keepdims=True) - 2 * points @ means.T + (means**2).sum(1)
-    return -np.log(distances.clip(0) + _TAIL_DEGREES) * 0.75 * (means.shape[1] + _TAIL_DEGREES) / (2 * _TEMPERATURE)
+    power = _SHARE_OF_DIMENSIONS * (means.shape[1] + _TAIL_DEGREES) / (2 * _TEMPERATURE)
+    return -power * np.log(distances.clip(0) + _TAIL_DEGREES)
 
 
 def group_means(x: Tensor, groups: np.ndarray) -> Tensor:

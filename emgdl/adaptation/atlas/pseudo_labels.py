@@ -10,7 +10,7 @@ from emgdl.adaptation.atlas.readings import readings_of
 from emgdl.core.electrodes import Pose
 
 # Real gestures mostly have 2.2 to 2.6, and the hardest 1.8.
-_LEAST_CLARITY = 1.75
+LEAST_CLARITY = 1.75
 
 
 class CannotTell(Exception):
@@ -26,9 +26,7 @@ class PseudoLabels:
     pose: Pose
 
 
-def pseudo_label(
-    prior: Prior, described: Tensor, seconds: float, least_clarity: float = _LEAST_CLARITY
-) -> PseudoLabels:
+def pseudo_label(prior: Prior, described: Tensor, seconds: float, least_clarity: float = LEAST_CLARITY) -> PseudoLabels:
     """Groups the windows in several ways, names each way's groups by the atlas, and keeps the most convincing."""
     classes, readings = len(prior.classes), readings_of(prior, described, seconds)
     if not readings:

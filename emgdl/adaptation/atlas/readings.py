@@ -23,7 +23,7 @@ WEIGHTS = {
 }
 """Of a reading's traits. They come from a logistic ranking on development data: `benchmarks/guesser_weights.py`."""
 # Denser windows would have only their own repetition for neighbours, and a gesture would fall apart.
-_WINDOWS_PER_SECOND = 6
+WINDOWS_PER_SECOND = 6
 _ACTIVE_WINDOWS = (600, 1500)
 # In log amplitude, from 0 for the quietest windows to 1 for a usual gesture.
 _EFFORT_OF_REST, _EFFORT_OF_LIKELY_REST = 0.45, 0.65
@@ -125,7 +125,7 @@ def _with_rest_apart(
     effort = (levels - floor) / max(np.median(ordered[cut + 1 :]) - floor, 1e-6)
     quiet = effort < np.where(at_rest, _EFFORT_OF_LIKELY_REST, _EFFORT_OF_REST)
     rng = np.random.default_rng(0)
-    wanted = int(np.clip(_WINDOWS_PER_SECOND * seconds * (~quiet).mean(), *_ACTIVE_WINDOWS))
+    wanted = int(np.clip(WINDOWS_PER_SECOND * seconds * (~quiet).mean(), *_ACTIVE_WINDOWS))
     active = rng.permutation(np.flatnonzero(~quiet))[:wanted]
     resting = rng.permutation(np.flatnonzero(quiet))[: max(2 * NEIGHBOURS, len(active) // (classes - 1))]
     if len(active) < max(3 * NEIGHBOURS, 5 * classes) or at_rest[resting].mean() < 0.5:
@@ -146,7 +146,7 @@ def _thin_rest(prior: Prior, described: Tensor, seconds: float) -> tuple[np.ndar
     # If even the quietest windows are as loud as a gesture, there is no rest to thin.
     quiet = (levels < floor + 0.6 * gap) & (floor < quietest + 0.6 * gap)
     rng = np.random.default_rng(0)
-    wanted = int(np.clip(_WINDOWS_PER_SECOND * seconds * (~quiet).mean(), *_ACTIVE_WINDOWS))
+    wanted = int(np.clip(WINDOWS_PER_SECOND * seconds * (~quiet).mean(), *_ACTIVE_WINDOWS))
     active = rng.permutation(np.flatnonzero(~quiet))[:wanted]
     share = min(1 / (len(prior.classes) - 1), quiet.sum() / max(1, (~quiet).sum()))
     resting = rng.permutation(np.flatnonzero(quiet))[: max(2 * NEIGHBOURS, int(1.2 * share * len(active)))]

@@ -27,7 +27,7 @@ _LEAST_USED, _HOLDS_IF_USED = 0.7, 4.5
 _HOLDS_IF_SEEN = 1.0
 _HOLDS_OF_START, _HOLDS_IN_A_MEAN, _PULL_OF_START = 10, 60, 0.15
 _HOLDS_OF_ASSUMED_DAYS, _HOLDS_IN_COVARIANCE, _HOLDS_PER_REFIT, _MOST_LEARNT_SHARE = 300, 3000, 40, 0.8
-_MOST_VOTES, _HOLDS_TO_OUTVOTE = 3.0, 200
+_MOST_VOTES, _HOLDS_TO_OUTVOTE, _FAVOUR_OF_REST = 3.0, 200, 2.5
 _POSE_HALF_LIFE, _POSE_RATE, _MOST_POSE_EVIDENCE, _EVIDENCE_TO_TURN = 25, 0.3, 4.0, 1.75
 _DEAD_SHARE, _VARIANCE_IF_DEAD = 0.01, 100.0
 _MOST_SLIP, _SHARE_OF_FALLBACK = 0.75, 0.5
@@ -126,8 +126,15 @@ class Tracker(Gatherer):
         atlas.expect(atlas.wearer.centres.clone(), within + days / 2)
         atlas.expect_usual_pose()
         atlas.fall_back_on(self.means, within + days, _SHARE_OF_FALLBACK)
-        # The network learns nothing during use, so the atlas comes to outvote it.
-        trust = 1.0 if self.dead.any() else self.learnt / (self.learnt + _HOLDS_TO_OUTVOTE)
+        if self.dead.any():
+            trust = 1.0
+        elif is_personal(model):
+            # The network knows a few days and learns nothing during use, so the atlas comes to outvote it.
+            trust = self.learnt / (self.learnt + _HOLDS_TO_OUTVOTE)
+        else:
+            # A network that knows many people is the only check on what was learnt without labels.
+            trust = 0.0
+            atlas.favour_rest(rest_of(model), _FAVOUR_OF_REST)
         atlas.weight.fill_(atlas.vote * (1 + (_MOST_VOTES - 1) * trust))
         # How much of what a few classes' residuals have in common is an offset of them all.
         self.offset_gain = torch.linalg.solve((shared + (within + days) / 3).cpu().double(), shared.cpu().double()).to(
