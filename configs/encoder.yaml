@@ -1,7 +1,7 @@
 description: The encoder for any array from scratch, beside an atlas; what a pretrained one becomes in fine-tuning
 representation: {name: electrode-spectra}
 model: {name: array-encoder, placed: true}
-atlas: {vote: 2.0}
+atlas: {vote: 1.0}
 training: {name: gradient, steps: 200, batch_size: 128, mixup: 2.0}
 augmentation:
   rotation: {}

@@ -11,7 +11,7 @@ training:
   learning_rate: 0.004
   fine_tuning:
     model.placed: true
-    atlas: {vote: 2.0}
+    atlas: {vote: 1.0}
     training: {name: gradient, steps: 200, batch_size: 128, mixup: 2.0}
     augmentation: {rotation: {}, gain: {}, jitter: {channel: 0.6, overall: 0.3}}
 augmentation:

@@ -13,7 +13,7 @@ from emgdl.features.base import Representation
 
 _POWER_EDGES_HZ = (2, 15, 30, 45, 62, 80, 100, 150, 250, 450)
 _COHERENCE_EDGES_HZ = (2, 30, 62, 100, 450)
-# Every armband records up to here, so the spectrum's shape is measured against this part.
+# Every armband records up to here. One at twice this rate has all higher frequencies folded into these.
 _COMMON_HZ = 100
 _DEGREES = (45, 90, 135, 180)
 _SHAPES, _SKEWS = 2, 2
@@ -28,7 +28,8 @@ class ElectrodeSpectra(Representation):
     - two measures of how peaked the waveform is, and two of its skew;
     - in four bands, its correlation with the electrodes 45, 90, 135 and 180 degrees ahead; then the same behind.
 
-    A band that the rate cannot hold gives zeros.
+    A band that the rate cannot hold gives zeros. The bands up to 100 Hz also hold what a rate of 200 Hz would alias into
+    them. So they mean what they do on a Myo, and a faster device loses none of its samples to a network trained there.
 
     Args:
         window: The windows that it takes: their rate, length and electrodes.
@@ -53,6 +54,7 @@ class ElectrodeSpectra(Representation):
         from scipy.signal.windows import tukey
 
         super().__init__(window)
+        self.lag = max(1, min(round(window.rate / (2 * _COMMON_HZ)), window.length // 2))
         hertz = torch.fft.rfftfreq(window.length, 1 / window.rate, dtype=torch.float64).round(decimals=6)
         hertz = hertz[hertz <= min(high_hz, _POWER_EDGES_HZ[-1])]
         bands, common = _members(hertz, _POWER_EDGES_HZ), _members(hertz, (_POWER_EDGES_HZ[0], _COMMON_HZ))
@@ -68,7 +70,7 @@ class ElectrodeSpectra(Representation):
         inverted = (features >= own - _SKEWS) & (features < own) & (not window.electrodes.has_grid)
         for name, value in {
             "taper": torch.from_numpy(tukey(window.length + 2, _TAPER)[1:-1]).float(),
-            "power_weights": torch.cat([bands.sum(1, keepdim=True), means / means.sum(0).clamp_min(1)], 1),
+            "power_weights": torch.cat([bands.amax(1, keepdim=True), means / means.sum(0).clamp_min(1)], 1),
             "recorded": bands.amax(0),
             "coherence_bands": _members(hertz, _COHERENCE_EDGES_HZ),
             "ahead": torch.tensor([partners_at(window.electrodes, angle / 360) for angle in _DEGREES]).T,
@@ -91,7 +93,7 @@ class ElectrodeSpectra(Representation):
         sums = (power @ self.power_weights).clamp_min(1e-8)
         level = size.log() + sums[..., :1].clamp_min(1e-2).log() / 2
         shape = self.recorded * (sums[..., 2:] / sums[..., 1:2] + 1e-4).log() / 2
-        return torch.cat([level, shape, *_waveform(x), *self._correlations(spectrum, power)], -1)
+        return torch.cat([level, shape, *_waveform(x, self.lag), *self._correlations(spectrum, power)], -1)
 
     def _correlations(self, spectrum: Tensor, power: Tensor) -> list[Tensor]:
         amplitudes = (power @ self.coherence_bands).clamp_min(1e-8).sqrt()
@@ -112,10 +114,12 @@ class ElectrodeSpectra(Representation):
 
 def _members(hertz: Tensor, edges: tuple[int, ...]) -> Tensor:
     """Frequencies x bands. A band has its upper edge, so a Nyquist frequency opens no band of its own."""
-    return torch.stack([(hertz > low) & (hertz <= high) for low, high in pairwise(edges)], 1).float()
+    aliased = ((hertz + _COMMON_HZ) % (2 * _COMMON_HZ) - _COMMON_HZ).abs()
+    bands = [(aliased if high <= _COMMON_HZ else hertz, low, high) for low, high in pairwise(edges)]
+    return torch.stack([(seen > low) & (seen <= high) for seen, low, high in bands], 1).float()
 
 
-def _waveform(x: Tensor) -> list[Tensor]:
+def _waveform(x: Tensor, lag: int) -> list[Tensor]:
     """Of windows whose mean size is 1. Each measure is near 0 for normal noise, and spreads about as the others do."""
 
     def mean(values: Tensor) -> Tensor:
@@ -126,4 +130,4 @@ def _waveform(x: Tensor) -> list[Tensor]:
 
     rms = mean(x * x).clamp_min(1).sqrt()
     peaked = [1 - 4 * rms.log(), 1 + 2 * (mean(x.abs().clamp_min(1e-12).sqrt()).square() / rms + 1e-3).log()]
-    return [*peaked, skew(x), skew(x[..., 1:] - x[..., :-1])]
+    return [*peaked, skew(x), skew(x[..., lag:] - x[..., :-lag])]
