@@ -12,7 +12,7 @@ training:
   self_supervised: {masked: {weight: 0.3}, vicreg: {weight: 0.3, width: 256}}
   fine_tuning:
     model.placed: true
-    atlas: {vote: 2.0}
+    atlas: {vote: 1.0}
     training: {name: gradient, steps: 200, batch_size: 128, mixup: 2.0}
     augmentation: {rotation: {}, gain: {}, jitter: {channel: 0.6, overall: 0.3}}
 augmentation:

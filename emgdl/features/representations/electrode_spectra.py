@@ -28,8 +28,8 @@ class ElectrodeSpectra(Representation):
     - two measures of how peaked the waveform is, and two of its skew;
     - in four bands, its correlation with the electrodes 45, 90, 135 and 180 degrees ahead; then the same behind.
 
-    A band that the rate cannot hold gives zeros. The bands up to 100 Hz also hold what a rate of 200 Hz would alias into
-    them. So they mean what they do on a Myo, and a faster device loses none of its samples to a network trained there.
+    A band that the rate cannot hold gives zeros. The bands up to 100 Hz also hold what a rate of 200 Hz would alias
+    into them. So they mean what they do on a Myo, and a network that was trained there sees all of a faster signal.
 
     Args:
         window: The windows that it takes: their rate, length and electrodes.
