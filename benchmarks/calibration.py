@@ -104,17 +104,16 @@ def harm():
         for suite in ("standard", "further")
         for name, task in read_json(REPOSITORY / "configs" / "suites" / suite / "default.json")["tasks"].items()
     }
-    run = emgdl.evaluate(
-        "myo-readings",
-        from_model="myo-7",
-        classes="neutral,wrist_flexion,wrist_extension,radial_deviation,ulnar_deviation,hand_close",
-        calibration="none,unlabelled,labelled:1",
-        out=RUNS / "myo-7-on-myo-readings",
-    )
-    stored["`myo-readings`, by the model `myo-7`"] = {
-        level: {person["subject"]: person["accuracy"] for person in scores["subjects"]}
-        for level, scores in run.scores.items()
-    }
+    six = "neutral,wrist_flexion,wrist_extension,radial_deviation,ulnar_deviation,hand_close"
+    by_myo_7 = {"from_model": "myo-7", "classes": six, "calibration": "none,unlabelled,labelled:1,online"}
+    for name, folder, options in (
+        ("`myo-readings`", "default-on-myo-readings", {"calibration": "none,unlabelled,labelled:1,online"}),
+        ("`myo-readings`, by the model `myo-7`", "myo-7-on-myo-readings", by_myo_7),
+    ):
+        stored[name] = {
+            level: {person["subject"]: person["accuracy"] for person in scores["subjects"]}
+            for level, scores in emgdl.evaluate("myo-readings", out=RUNS / folder, **options).scores.items()
+        }
     rows = []
     for name, levels in stored.items():
         for level in [level for level in levels if level != "none"]:
