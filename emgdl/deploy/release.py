@@ -15,7 +15,8 @@ from emgdl.evaluation.folder import identity, read_config, read_part
 from emgdl.evaluation.results import task_of_results
 from emgdl.evaluation.saved import caveat_of
 from emgdl.pipeline.card import model_card
-from emgdl.pipeline.model import EMGModel, Origin
+from emgdl.pipeline.model import EMGModel
+from emgdl.pipeline.origin import Origin
 from emgdl.pipeline.storage import save_model
 
 _KEEPS_EXAMPLES = ("knn", "svm", "rbf", "lvq", "anfis")

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,16 +9,14 @@ import torch
 from torch import Tensor, nn
 
 from emgdl.core.electrodes import Electrodes, Pose
-from emgdl.core.errors import ChannelCountError, EmgdlError, require, warn
+from emgdl.core.errors import EmgdlError, require
 from emgdl.core.names import Names
 from emgdl.core.recipe import Recipe
 from emgdl.core.recording import Target, WindowSpec, numbered_channels
-from emgdl.core.registry import ComponentConfig
 from emgdl.core.stored_names import StoredNames
 from emgdl.data.sources.labelling import UNLABELLED
-from emgdl.dsp.onsets import OnsetWindows
 from emgdl.dsp.preprocessing import Preprocessing
-from emgdl.dsp.windows import cut_windows, window_starts
+from emgdl.dsp.windows import cut_windows
 from emgdl.features.base import REPRESENTATIONS, Representation
 from emgdl.features.transforms.inputs import Inputs
 from emgdl.models.custom import Network
@@ -29,41 +26,17 @@ from emgdl.models.head import head_of, inputs_of
 from emgdl.models.registry import build_network
 from emgdl.pipeline.adapter import POPULATION_ADAPTERS, Adapter, PopulationAdapter
 from emgdl.pipeline.memory import Memory, MemoryOptions
+from emgdl.pipeline.origin import Origin
 from emgdl.pipeline.other_array import on_array, takes_any_array
 from emgdl.pipeline.posterior import Posterior
+from emgdl.pipeline.signal_input import SignalInput
 from emgdl.tasks.base import Task
 from emgdl.tasks.choice import task_of
 
 _SAMPLES_PER_BATCH = 1 << 19
-# As a share of the training data's strong windows, so that a device's small bias at rest is no offset.
-_LEAST_OFFSET = 0.25
 
 
-@dataclass
-class Origin:
-    """Where a model comes from. `reader` opens files in the layout of its training data.
-
-    `notes`, `scores` and `license` are for the card: sentences of caution, what runs have measured, and an identifier.
-    `conditioning` has the steps that its training data needed before the recipe's own, and `unit` is that data's.
-    One that `watches_offset` was trained on signals without one, and removes any that it meets.
-    One that is `online` has learnt during use.
-    """
-
-    data: dict[str, Any] = field(default_factory=dict)
-    channel_names: list[str] = field(default_factory=list)
-    reader: ComponentConfig = field(default_factory=lambda: {"name": "text"})
-    seed: int = 0
-    calibration: str | None = None
-    notes: list[str] = field(default_factory=list)
-    scores: list[dict[str, Any]] = field(default_factory=list)
-    license: str | None = None
-    conditioning: dict[str, Any] = field(default_factory=dict)
-    watches_offset: bool = False
-    unit: str | None = None
-    online: bool = False
-
-
-class EMGModel(StoredNames):
+class EMGModel(SignalInput, StoredNames):
     """Preprocessed windows (batch x channels x time) -> probabilities (batch x `classes`). `predict` takes a signal.
 
     A model with `targets` gives their values instead, in their own units, at each window's last sample.
@@ -147,11 +120,6 @@ class EMGModel(StoredNames):
     def kept_classes(self) -> list[str]:
         """The trained classes that still count toward one of `classes`."""
         return [name for name in self.trained_classes if any(name in group for group in self.class_groups.values())]
-
-    @property
-    def rate(self) -> float:
-        """The sampling rate, in hertz, of the signals that the model takes."""
-        return self.preprocessing.source_rate
 
     @property
     def serves_any_array(self) -> bool:
@@ -265,62 +233,6 @@ class EMGModel(StoredNames):
         """
         electrodes = electrodes if isinstance(electrodes, Electrodes) else Electrodes.of(electrodes, ring=True)
         return on_array(self, electrodes, self.rate if rate is None else rate)
-
-    def checked(self, signal: np.ndarray, name: str = "The signal") -> np.ndarray:
-        """A signal with the model's channels (channels x time), in the single precision that training saw."""
-        signal = np.asarray(signal, dtype=np.float32)
-        if signal.ndim != 2 or len(signal) != self.window.channels:
-            found = f"{len(signal)} channels" if signal.ndim == 2 else f"the shape {signal.shape}"
-            raise ChannelCountError(
-                f"{name} has {found}, but the model takes {self.window.channels} channels (channels x time). Use a "
-                f"recording from the same device{', or fine-tune with emgdl train --from' * self.serves_any_array}.",
-                len(signal) if signal.ndim == 2 and len(signal) < signal.shape[1] else 0,
-            )
-        return signal
-
-    def prepared(self, signal: np.ndarray, name: str = "The signal") -> np.ndarray:
-        """A signal checked and preprocessed."""
-        signal = self.checked(signal, name)
-        require(
-            signal.shape[1] / self.rate >= (self.window.length - self.window.context) / self.window.rate,
-            f"{name} has {signal.shape[1]} samples, fewer than one window of {self.window.window_ms:g} ms. "
-            "Use a longer recording.",
-        )
-        return self.preprocessing_for(signal, name)(signal).astype(np.float32, copy=False)
-
-    @property
-    def opening_samples(self) -> int:
-        """How many of a signal's first samples `preprocessing_for` goes by: fewer than the first decision needs."""
-        return int(0.9 * self.window.window_ms * self.rate / 1000) if self.origin.watches_offset else 0
-
-    def preprocessing_for(self, signal: np.ndarray, name: str) -> Preprocessing:
-        """`preprocessing`, after a baseline if the signal opens on an offset that the model never met in training."""
-        if self.opening_samples < 4 or signal.shape[1] < self.opening_samples:
-            return self.preprocessing
-        opening, strong = signal[:, : self.opening_samples], self.origin.data["amplitudes"][1]
-        # One or two channels can all sit on an artefact at once.
-        least = _LEAST_OFFSET if len(signal) > 2 else 2.0
-        if np.mean(np.abs(opening.mean(1)) > np.maximum(opening.std(1), least * strong)) <= 0.5:
-            return self.preprocessing
-        warn(f"{name} has an offset, which the training data had not. Each channel's running mean is subtracted.")
-        return Preprocessing({"baseline": {}} | self.recipe.preprocessing, self.rate, self.recipe.offline)
-
-    def starts_in(self, prepared: np.ndarray) -> np.ndarray:
-        """The first samples of the windows to classify; none of them holds NaN."""
-        onset = self.recipe.onset
-        starts = (
-            window_starts(prepared.shape[1], self.window)
-            if onset is None
-            else OnsetWindows(**onset).starts(prepared, self.window)
-        )
-        return self.sound(prepared, starts)
-
-    def sound(self, prepared: np.ndarray, starts: np.ndarray) -> np.ndarray:
-        """Those of the `starts` whose windows hold no NaN."""
-        if (finite := np.isfinite(prepared)).all():
-            return starts
-        faults = np.concatenate([[0], np.cumsum(~finite.all(0))])
-        return starts[faults[starts + self.window.length] == faults[starts]]
 
     @torch.no_grad()
     def predict(self, signal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

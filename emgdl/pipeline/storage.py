@@ -19,7 +19,8 @@ from emgdl.core.version import __version__
 from emgdl.models.custom import Network, is_custom
 from emgdl.pipeline.adapter_state import restored_adapter, stored_adapter, unstorable_attributes
 from emgdl.pipeline.card import model_card
-from emgdl.pipeline.model import EMGModel, Origin
+from emgdl.pipeline.model import EMGModel
+from emgdl.pipeline.origin import Origin
 from emgdl.pipeline.posterior import Posterior
 from emgdl.tasks.choice import task_of
 

@@ -20,7 +20,8 @@ from emgdl.data.splits.folds import Fold
 from emgdl.data.windowset import WindowSet
 from emgdl.models.custom import users_network
 from emgdl.pipeline.intake import amplitudes, remember
-from emgdl.pipeline.model import EMGModel, Origin
+from emgdl.pipeline.model import EMGModel
+from emgdl.pipeline.origin import Origin
 from emgdl.tasks.choice import task_for
 from emgdl.training.hardware import Hardware
 from emgdl.training.memory import check_memory, fit_memory
