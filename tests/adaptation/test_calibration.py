@@ -181,6 +181,25 @@ def test_a_class_that_was_not_shown_is_favoured_and_a_model_without_such_marks_o
     assert (favoured > calibrated.predict(signal)[1][:, pinch]).mean() > 0.9
 
 
+def test_the_more_gestures_were_missing_the_less_a_calibration_counts(cohort, model):
+    calibration, missing = worn(cohort)[0], ([], ["pinch"], ["pinch", "hand_open"])
+    atlases = [labelled(model, [pair for pair in calibration if pair[1] not in names]).model.atlas for names in missing]
+    assert [float(atlas.fallback.share) for atlas in atlases] == pytest.approx([1 / 3, 1 / 2, 2 / 3])
+    assert atlases[0].weight > atlases[1].weight > atlases[2].weight
+
+
+def test_rest_that_was_held_on_request_leaves_room_for_other_postures(cohort, model):
+    calibration, test = worn(cohort)
+    calibrated, rest = labelled(model, calibration).model, model.classes.index("rest")
+    resting, gesture = (next(signal for signal, label in test if label == name) for name in ("rest", "pinch"))
+    tense = [(resting + share * gesture, "rest") for share in np.geomspace(0.02, 0.5, 12)]
+    assert accuracy(calibrated, test) > 0.9
+    roomy = accuracy(calibrated, tense)
+    calibrated.load_state_dict({key: value for key, value in calibrated.state_dict().items() if "favour" not in key})
+    assert roomy > accuracy(calibrated, tense)
+    assert unlabelled(model, calibration).model.atlas.fallback.rest_favour[rest] == 0
+
+
 def test_swapped_leads_change_nothing_where_channels_are_wired_one_by_one(cohort, model):
     wired = emgdl.train(cohort, subjects="S1", overrides=QUICK | {"training.steps": 5}, **FOLDER | {"ring": False})
     signal = session_of(cohort, "S1", "day2")[1][0]

@@ -81,6 +81,16 @@ def test_a_strangers_first_signal_is_read_as_a_whole_and_then_let_go(cohort, mod
     assert accuracy(learner.model, worn) > max(0.9, accuracy(model, worn))
 
 
+def test_a_gesture_that_a_stranger_first_shows_late_is_still_read(cohort, model):
+    worn = session_of(cohort, "S4", "day1")
+    learner, order = Learner(model), np.random.default_rng(0).permutation(len(worn))
+    tracker = next(iter(learner.model.personal_adapters.values()))
+    learner.push(joined([worn[at] for at in order if worn[at][1] != "pinch"] * 2))
+    assert tracker.found == 5 and tracker.gathering
+    learner.push(joined([worn[at] for at in order] * 3))
+    assert tracker.found == 6 and learner.model.atlas.weight == model.atlas.vote
+
+
 def test_a_long_contraction_does_not_crowd_out_the_other_gestures(model, day):
     learner = Learner(model)
     tracker = next(iter(learner.model.personal_adapters.values()))

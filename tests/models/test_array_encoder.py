@@ -63,6 +63,15 @@ def test_a_tone_lies_in_the_same_band_at_any_rate_and_bands_beyond_the_rate_are_
         assert (bands.argmax(-1) == 3).all() and (bands[..., 6:] == 0).all() == (rate == 200)
 
 
+@pytest.mark.parametrize("high_hz", [100, 450])
+def test_a_faster_signal_is_described_as_a_myo_would_have_aliased_it(high_hz):
+    fast, slow = (WindowSpec.from_ms(rate, Electrodes.of(8, ring=True), 250, 50) for rate in (1000, 200))
+    signal = torch.sin(2 * torch.pi * 148 * torch.arange(fast.length) / 1000) + 0.01 * random_windows(fast, 4)
+    described, aliased = ElectrodeSpectra(fast, high_hz=high_hz)(signal), ElectrodeSpectra(slow)(signal[..., ::5])
+    torch.testing.assert_close(described[..., [0, 4]], aliased[..., [0, 4]], atol=0.05, rtol=0)
+    assert (described[..., 1:7].argmax(-1) == 3).all() and (described[..., 7:10] == 0).all() == (high_hz == 100)
+
+
 def test_dead_channels_and_silence_give_finite_values():
     representation, _, windows = parts(*ARRAYS["myo"])
     windows[0], windows[1, 2] = 0, 7

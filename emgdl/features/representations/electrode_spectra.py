@@ -33,7 +33,7 @@ class ElectrodeSpectra(Representation):
 
     Args:
         window: The windows that it takes: their rate, length and electrodes.
-        high_hz: The highest frequency that is looked at, in hertz.
+        high_hz: Where the bands end, in hertz.
     """
 
     logarithmic = True
@@ -56,8 +56,9 @@ class ElectrodeSpectra(Representation):
         super().__init__(window)
         self.lag = max(1, min(round(window.rate / (2 * _COMMON_HZ)), window.length // 2))
         hertz = torch.fft.rfftfreq(window.length, 1 / window.rate, dtype=torch.float64).round(decimals=6)
-        hertz = hertz[hertz <= min(high_hz, _POWER_EDGES_HZ[-1])]
-        bands, common = _members(hertz, _POWER_EDGES_HZ), _members(hertz, (_POWER_EDGES_HZ[0], _COMMON_HZ))
+        hertz = hertz[hertz <= _POWER_EDGES_HZ[-1]]
+        bands = _members(hertz, _POWER_EDGES_HZ, high_hz)
+        common = _members(hertz, (_POWER_EDGES_HZ[0], _COMMON_HZ), high_hz)
         require(
             bool(common.any()),
             f"A window of {window.window_ms:g} ms at {window.rate:g} Hz has no frequency from {_POWER_EDGES_HZ[0]} to "
@@ -72,7 +73,7 @@ class ElectrodeSpectra(Representation):
             "taper": torch.from_numpy(tukey(window.length + 2, _TAPER)[1:-1]).float(),
             "power_weights": torch.cat([bands.amax(1, keepdim=True), means / means.sum(0).clamp_min(1)], 1),
             "recorded": bands.amax(0),
-            "coherence_bands": _members(hertz, _COHERENCE_EDGES_HZ),
+            "coherence_bands": _members(hertz, _COHERENCE_EDGES_HZ, high_hz),
             "ahead": torch.tensor([partners_at(window.electrodes, angle / 360) for angle in _DEGREES]).T,
             "behind": torch.tensor([partners_at(window.electrodes, -angle / 360) for angle in _DEGREES]).T,
             "gain_response": (features == 0).float(),
@@ -112,11 +113,11 @@ class ElectrodeSpectra(Representation):
         return super().mirrored(x)[..., self.mirror_order] * self.mirror_signs
 
 
-def _members(hertz: Tensor, edges: tuple[int, ...]) -> Tensor:
+def _members(hertz: Tensor, edges: tuple[int, ...], high_hz: float) -> Tensor:
     """Frequencies x bands. A band has its upper edge, so a Nyquist frequency opens no band of its own."""
     aliased = ((hertz + _COMMON_HZ) % (2 * _COMMON_HZ) - _COMMON_HZ).abs()
     bands = [(aliased if high <= _COMMON_HZ else hertz, low, high) for low, high in pairwise(edges)]
-    return torch.stack([(seen > low) & (seen <= high) for seen, low, high in bands], 1).float()
+    return torch.stack([(seen > low) & (seen <= min(high, high_hz)) for seen, low, high in bands], 1).float()
 
 
 def _waveform(x: Tensor, lag: int) -> list[Tensor]:
