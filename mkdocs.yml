@@ -27,6 +27,7 @@ plugins:
             docstring_section_style: list
             docstring_options: {warn_unknown_params: false}
             filters: ["!^_"]
+            inherited_members: [rate, checked, prepared, starts_in]
 markdown_extensions:
   - tables
   - pymdownx.highlight
