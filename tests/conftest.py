@@ -1,3 +1,4 @@
+import gc
 import os
 import re
 import shutil
@@ -14,6 +15,7 @@ from support import FOLDER, QUICK, write_cohort, write_patients
 import emgdl
 from emgdl.cli import main
 from emgdl.core.files import data_home
+from emgdl.report import page
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -34,6 +36,12 @@ def pytest_configure(config):
     # A shell's background job ignores Ctrl-C, and so would every command that a test starts and then interrupts.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     config.addinivalue_line("markers", "gpu: needs a GPU, and skips without one")
+
+
+def pytest_collection_finish():
+    # The libraries' millions of objects live to the end, and need not be searched for garbage again and again.
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
 
 
 def pytest_runtest_setup(item):
@@ -67,6 +75,22 @@ def _isolated(tmp_path_factory):
         patch.setattr(socket, "getaddrinfo", loopback_only)
         yield
         shutil.rmtree(os.environ["EMGDL_CACHE"])
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _each_kind_of_plot_once():
+    """Every run makes its report's plots, but only the first of a kind becomes a picture, which takes the most time."""
+    embedded, pictures = page._embedded, {}
+
+    def once(figure):
+        kind = tuple((axes.get_xlabel(), axes.get_ylabel(), axes.get_legend() is None) for axes in figure.axes)
+        if kind not in pictures:
+            pictures[kind] = embedded(figure)
+        return pictures[kind]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(page, "_embedded", once)
+        yield
 
 
 @pytest.fixture(autouse=True)
