@@ -21,6 +21,8 @@ from emgdl.training.hardware import Hardware, moved
 _SECONDS_TO_TRUST = 25.0
 # It grows by the share of the classes that were not shown: without them, the others are more often misnamed.
 _SHARE_OF_FALLBACK, _MOST_SHARE_OF_FALLBACK = 1 / 3, 2 / 3
+# Of how a wearer differs from the usual, so much outlasts a fitting. It is believed only if every class was shown.
+_LASTING_SHARE = 0.5
 # Rest that is held on request is a single posture.
 _FAVOUR_OF_CUED_REST = 4.5
 
@@ -96,8 +98,9 @@ class SelfTrain(Method):
         within_class = torch.lerp(atlas.within_class_covariance.cpu().double(), residuals.T @ residuals / len(x), trust)
         atlas.expect(sample.posterior()[1], within_class)
         atlas.expect_usual_pose()
-        share = _SHARE_OF_FALLBACK + len(sample.lacking(model)) / len(model.kept_classes)
-        atlas.fall_back_on(atlas.means, atlas.total_covariance, min(share, _MOST_SHARE_OF_FALLBACK))
+        lacking = len(sample.lacking(model)) / len(model.kept_classes)
+        centres = atlas.means if lacking else atlas.means.lerp(atlas.wearer.centres, _LASTING_SHARE)
+        atlas.fall_back_on(centres, atlas.total_covariance, min(_SHARE_OF_FALLBACK + lacking, _MOST_SHARE_OF_FALLBACK))
         atlas.allow_return_from(model.pose)
         atlas.fallback.unshown[sample.absent(model)] = 1
         if not sample.guessed:

@@ -186,6 +186,7 @@ def test_the_more_gestures_were_missing_the_less_a_calibration_counts(cohort, mo
     atlases = [labelled(model, [pair for pair in calibration if pair[1] not in names]).model.atlas for names in missing]
     assert [float(atlas.fallback.share) for atlas in atlases] == pytest.approx([1 / 3, 1 / 2, 2 / 3])
     assert atlases[0].weight > atlases[1].weight > atlases[2].weight
+    assert [atlas.fallback.centres.equal(atlas.means) for atlas in atlases] == [False, True, True]
 
 
 def test_rest_that_was_held_on_request_leaves_room_for_other_postures(cohort, model):
