@@ -5,7 +5,7 @@ import torch
 from torch import nn
 
 from emgdl.adaptation.atlas.prior import group_means
-from emgdl.adaptation.sample import Sample, rest_of
+from emgdl.adaptation.sample import Sample, is_personal, rest_of
 from emgdl.core.errors import require
 from emgdl.core.options import PositiveFloat, PositiveInt, UnitInterval
 from emgdl.data.batches import RandomBatches, WindowData
@@ -21,7 +21,8 @@ from emgdl.training.hardware import Hardware, moved
 _SECONDS_TO_TRUST = 25.0
 # It grows by the share of the classes that were not shown: without them, the others are more often misnamed.
 _SHARE_OF_FALLBACK, _MOST_SHARE_OF_FALLBACK = 1 / 3, 2 / 3
-# Of how a wearer differs from the usual, so much outlasts a fitting. It is believed only if every class was shown.
+# Of how a stranger differs from the usual, so much outlasts a fitting. It is believed only if every class was shown.
+# A model's own person differs by nothing but the day's fitting.
 _LASTING_SHARE = 0.5
 # Rest that is held on request is a single posture.
 _FAVOUR_OF_CUED_REST = 4.5
@@ -99,7 +100,7 @@ class SelfTrain(Method):
         atlas.expect(sample.posterior()[1], within_class)
         atlas.expect_usual_pose()
         lacking = len(sample.lacking(model)) / len(model.kept_classes)
-        centres = atlas.means if lacking else atlas.means.lerp(atlas.wearer.centres, _LASTING_SHARE)
+        centres = atlas.means.lerp(atlas.wearer.centres, 0.0 if lacking or is_personal(model) else _LASTING_SHARE)
         atlas.fall_back_on(centres, atlas.total_covariance, min(_SHARE_OF_FALLBACK + lacking, _MOST_SHARE_OF_FALLBACK))
         atlas.allow_return_from(model.pose)
         atlas.fallback.unshown[sample.absent(model)] = 1

@@ -47,6 +47,11 @@ class Sample(Calibration):
         return torch.from_numpy(offset), torch.from_numpy(means)
 
 
+def is_personal(model: EMGModel) -> bool:
+    """A model that was trained on one person is taken to be worn by that person."""
+    return bool(model.origin.data.get("subjects") == 1)
+
+
 def kept_classes(model: EMGModel) -> np.ndarray:
     return np.array([model.trained_classes.index(name) for name in model.kept_classes])
 

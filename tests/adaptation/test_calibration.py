@@ -189,6 +189,12 @@ def test_the_more_gestures_were_missing_the_less_a_calibration_counts(cohort, mo
     assert [atlas.fallback.centres.equal(atlas.means) for atlas in atlases] == [False, True, True]
 
 
+def test_one_days_calibration_leaves_the_fallback_of_a_persons_own_model_where_it_was(cohort):
+    own = emgdl.train(cohort, subjects="S1", overrides=QUICK | {"training.steps": 5}, **FOLDER)
+    atlas = labelled(own, session_of(cohort, "S1", "day2")).model.atlas
+    assert atlas.fallback.centres.equal(own.atlas.means) and not atlas.wearer.centres.equal(own.atlas.means)
+
+
 def test_rest_that_was_held_on_request_leaves_room_for_other_postures(cohort, model):
     calibration, test = worn(cohort)
     calibrated, rest = labelled(model, calibration).model, model.classes.index("rest")

@@ -11,7 +11,7 @@ from emgdl.adaptation.atlas.holds import Hold
 from emgdl.adaptation.atlas.prior import Prior, group_means
 from emgdl.adaptation.atlas.pseudo_labels import LEAST_CLARITY, CannotTell, pseudo_label
 from emgdl.adaptation.atlas.readings import WINDOWS_PER_SECOND
-from emgdl.adaptation.sample import Sample, kept_classes, rest_of
+from emgdl.adaptation.sample import Sample, is_personal, kept_classes, rest_of
 from emgdl.core.electrodes import Pose
 from emgdl.pipeline.adapter import Adapter
 from emgdl.pipeline.model import EMGModel
@@ -51,11 +51,6 @@ class FirstReading:
     pose: Pose
     means: Tensor
     found: int
-
-
-def is_personal(model: EMGModel) -> bool:
-    """A model that was trained on one person is taken to be worn by that person."""
-    return bool(model.origin.data.get("subjects") == 1)
 
 
 class Gatherer(Adapter):

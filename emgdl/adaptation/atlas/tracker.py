@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from emgdl.adaptation.atlas.atlas import Atlas
-from emgdl.adaptation.atlas.first_reading import FirstReading, Gatherer, is_personal
+from emgdl.adaptation.atlas.first_reading import FirstReading, Gatherer
 from emgdl.adaptation.atlas.holds import holds_in
-from emgdl.adaptation.sample import kept_classes, rest_of
+from emgdl.adaptation.sample import is_personal, kept_classes, rest_of
 from emgdl.core.electrodes import Pose
 from emgdl.core.errors import require
 from emgdl.pipeline.model import EMGModel
