@@ -1,7 +1,6 @@
 """Lists what emgdl offers, one item a line. `python released.py` at a release writes `fixtures/released.txt`."""
 
 import dataclasses
-import gc
 import importlib
 import inspect
 import pkgutil
@@ -62,10 +61,12 @@ def flags():
 def keys():
     yield from (f"recipe-key {field.name}" for field in dataclasses.fields(Recipe))
     yield from (f"data-key {field.name}" for field in dataclasses.fields(DataSpec))
-    for module in pkgutil.walk_packages(emgdl.__path__, "emgdl."):
-        if not module.name.startswith(("emgdl.app", "emgdl.__main__")):
-            importlib.import_module(module.name)
-    for registry in [item for item in gc.get_objects() if type(item) is Registry]:
+    modules = [
+        importlib.import_module(module.name)
+        for module in pkgutil.walk_packages(emgdl.__path__, "emgdl.")
+        if not module.name.startswith(("emgdl.app", "emgdl.__main__"))
+    ]
+    for registry in {item for module in modules for item in vars(module).values() if type(item) is Registry}:
         for name in registry:
             yield f"part {name}"
             parameters = inspect.signature(registry[name]).parameters.values()
