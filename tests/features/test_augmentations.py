@@ -13,7 +13,7 @@ WINDOWS = random_windows(SPEC, 400)
 
 def augmented(name, x=WINDOWS, spec=SPEC, **options):
     torch.manual_seed(0)
-    return AUGMENTATIONS[name](Raw(spec), 1.0, **options)(x)
+    return AUGMENTATIONS[name](Raw(spec), 1.0, **options).to(x.device)(x)
 
 
 @pytest.mark.parametrize("name", [name for name in AUGMENTATIONS if name != "swing"])

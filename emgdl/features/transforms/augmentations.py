@@ -127,7 +127,7 @@ class Jitter(Augmentation):
 
     def forward(self, x: Tensor) -> Tensor:
         noise = self.channel * torch.randn_like(x) + self.overall * torch.randn_like(x[:, :1])
-        return x + noise * (self.changed.to(x.device) & (x != 0))
+        return x + noise * (self.changed & (x != 0))
 
 
 class Gain(Augmentation):
