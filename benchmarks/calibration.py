@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 import torch
+from armband import SIX_CLASSES
 from figures import REPOSITORY, publish, table
 
 import emgdl
@@ -20,6 +21,7 @@ from emgdl.evaluation.plan import Plan
 
 RUNS = REPOSITORY / "runs" / "benchmark"
 PAGE = "docs/results.md"
+EVERY_LEVEL = "none,unlabelled,labelled:1,online"
 RETRAINED = {
     "`default`": {},
     "covariances alone: no narrow bands, no waveform": {
@@ -104,15 +106,18 @@ def harm():
         for suite in ("standard", "further")
         for name, task in read_json(REPOSITORY / "configs" / "suites" / suite / "default.json")["tasks"].items()
     }
-    six = "neutral,wrist_flexion,wrist_extension,radial_deviation,ulnar_deviation,hand_close"
-    by_myo_7 = {"from_model": "myo-7", "classes": six, "calibration": "none,unlabelled,labelled:1,online"}
     for name, folder, options in (
-        ("`myo-readings`", "default-on-myo-readings", {"calibration": "none,unlabelled,labelled:1,online"}),
-        ("`myo-readings`, by the model `myo-7`", "myo-7-on-myo-readings", by_myo_7),
+        ("`myo-readings`", "default-on-myo-readings", {}),
+        (
+            "`myo-readings`, by the model `myo-7`",
+            "myo-7-on-myo-readings",
+            {"from_model": "myo-7", "classes": SIX_CLASSES},
+        ),
     ):
+        run = emgdl.evaluate("myo-readings", calibration=EVERY_LEVEL, out=RUNS / folder, **options)
         stored[name] = {
             level: {person["subject"]: person["accuracy"] for person in scores["subjects"]}
-            for level, scores in emgdl.evaluate("myo-readings", out=RUNS / folder, **options).scores.items()
+            for level, scores in run.scores.items()
         }
     rows = []
     for name, levels in stored.items():
