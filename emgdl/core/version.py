@@ -2,7 +2,7 @@
 
 __version__ = "0.1.0"
 
-STEP_VERSIONS = {"reading": 3, "preprocessing": 1, "features": 1, "splitting": 1, "training": 1, "atlas": 6}
+STEP_VERSIONS = {"reading": 3, "preprocessing": 1, "features": 1, "splitting": 1, "training": 1, "atlas": 7}
 """Raise a step's number when the same input and settings give another output; `tests/test_step_versions.py` notices.
 
 A new option whose default is what the step did before needs no new number. Calibration counts as training,

@@ -11,7 +11,11 @@ from support import FOLDER, QUICK, accuracy, same_weights, session_of, write_csv
 
 import emgdl
 from emgdl import EmgdlError
+from emgdl.adaptation.atlas.prior import Prior
+from emgdl.adaptation.atlas.pseudo_labels import pseudo_label
+from emgdl.adaptation.calibration import adapt
 from emgdl.adaptation.online import Learner
+from emgdl.dsp.windows import cut_windows, window_starts
 
 SEEN = []
 
@@ -43,6 +47,12 @@ def joined(recordings, change=lambda signal: signal):
 
 def turned(signal):
     return np.roll(signal, 3, 0)
+
+
+def windows_of(model, signal):
+    return torch.from_numpy(
+        cut_windows(signal, window_starts(signal.shape[1], model.window), model.window.length)
+    ).float()
 
 
 def with_adapter(model, adapter):
@@ -89,6 +99,29 @@ def test_a_gesture_that_a_stranger_first_shows_late_is_still_read(cohort, model)
     assert tracker.found == 5 and tracker.gathering
     learner.push(joined([worn[at] for at in order] * 3))
     assert tracker.found == 6 and learner.model.atlas.weight == model.atlas.vote
+
+
+def test_gestures_that_the_model_does_not_know_take_no_name(cohort):
+    known = ["rest", "hand_open", "hand_close", "wrist_flexion"]
+    model = emgdl.train(cohort, subjects="S1,S2,S3", classes=",".join(known), overrides=QUICK, **FOLDER)
+    worn = session_of(cohort, "S4", "day1")
+    points = [model.atlas.bounded(model.atlas.descriptor(windows_of(model, signal))) for signal, _ in worn]
+    truth = np.repeat([label for _, label in worn], [len(part) for part in points])
+    prior = Prior(model.atlas, np.arange(4), True, model.classes.index("rest"))
+    right = {}
+    for unknown in (0, 2):
+        guessed = pseudo_label(prior, torch.cat(points), 1.25 * len(worn), least_clarity=0, unknown=unknown)
+        right[unknown] = (np.array(model.classes)[guessed.labels] == truth[guessed.rows]).mean()
+    assert right[0] < 0.8 and right[2] > 0.95 and set(guessed.labels) == {0, 1, 2, 3}
+
+
+def test_rest_keeps_the_favour_of_a_calibration_but_not_while_a_channel_is_dead(cohort, day):
+    own = emgdl.train(cohort, subjects="S3", overrides=QUICK, **FOLDER)
+    calibrated = adapt(own, *zip(*day, strict=True)).model
+    learner, favour = Learner(calibrated), calibrated.atlas.fallback.rest_favour
+    for working, expected in ((np.ones(8), favour), (np.arange(8) != 2, 0 * favour), (np.ones(8), favour)):
+        learner.push(joined(day[:3], lambda signal, working=working: signal * working[:, None]))
+        assert favour.any() and torch.equal(learner.model.atlas.fallback.rest_favour, expected)
 
 
 def test_a_long_contraction_does_not_crowd_out_the_other_gestures(model, day):

@@ -20,7 +20,8 @@ from emgdl.pipeline.model import EMGModel
 class _Schedule(NamedTuple):
     """The `first` and `last` readings, in holds of gestures for each class, and the `growth` from one to the next.
 
-    A reading is taken if it finds `more_classes` than the last, and each group has the `least_own_vote` for its name.
+    A reading allows for so many `unknown` gestures. It is taken if each group has the `least_own_vote` for its name,
+    and it finds more classes than the last. If it `may_correct` the last, being more convincing is enough too.
     Gathering ends early once so many `complete_readings` have found every class.
     """
 
@@ -29,16 +30,17 @@ class _Schedule(NamedTuple):
     last: float
     least_clarity: float
     least_own_vote: float
-    more_classes: int
+    unknown: int
     complete_readings: int
+    may_correct: bool
     starts_over: bool
 
 
 # A model's own person is read early, before the signal of another day comes in. One round of gestures gives 4 holds.
 # Their labels are good already, so only a reading in which the model recognises every group can better them.
-_IF_PERSONAL = _Schedule(3.5, 1.1, 11, LEAST_CLARITY, 0.1, more_classes=1, complete_readings=1, starts_over=False)
+_IF_PERSONAL = _Schedule(3.5, 1.1, 11, LEAST_CLARITY, 0.1, 0, complete_readings=1, may_correct=False, starts_over=False)
 # A stranger's reading has no other check. It has to be clearer, and may be of a gesture that the model does not know.
-_IF_STRANGER = _Schedule(5, 1.3, 50, 2.1, 0.0, more_classes=0, complete_readings=2, starts_over=True)
+_IF_STRANGER = _Schedule(5, 1.3, 50, 2.1, 0.0, 2, complete_readings=3, may_correct=True, starts_over=True)
 _LONGEST_RUN, _MOST_REST = 20, 0.5
 # Nobody has vouched that every gesture was shown, so a reading is not taken in full.
 _TRUST = 0.7
@@ -51,6 +53,7 @@ class FirstReading:
     pose: Pose
     means: Tensor
     found: int
+    conviction: float
 
 
 class Gatherer(Adapter):
@@ -61,7 +64,7 @@ class Gatherer(Adapter):
     def __init__(self) -> None:
         super().__init__()
         self.gathering, self.gestures_gathered, self.rest_gathered, self.next_reading, self.found = False, 0, 0, 0, 0
-        self.complete_readings = 0
+        self.complete_readings, self.conviction = 0, 0.0
 
     def begin_gathering(self, model: EMGModel) -> None:
         # On a person's own band, what one day shows is mostly that day's slip, and would mislead on the next.
@@ -87,8 +90,9 @@ class Gatherer(Adapter):
             return None
         reading, last = _read(model, self.gathered, schedule), self.gestures_gathered >= schedule.last * classes
         self.next_reading = int(schedule.growth * self.gestures_gathered) + 1
-        if reading is not None and reading.found >= self.found + schedule.more_classes:
-            self.found, self.complete_readings = reading.found, self.complete_readings + (reading.found == classes)
+        self.complete_readings += reading is not None and reading.found == classes
+        if reading is not None and self._betters_the_last(reading, schedule):
+            self.found, self.conviction = reading.found, reading.conviction
         else:
             reading = None
         if last and schedule.starts_over and not self.found:
@@ -96,6 +100,9 @@ class Gatherer(Adapter):
         elif last or self.complete_readings == schedule.complete_readings:
             self.gathering, self.gathered = False, self.gathered[:0].clone()
         return reading
+
+    def _betters_the_last(self, reading: FirstReading, schedule: _Schedule) -> bool:
+        return reading.found > self.found or (schedule.may_correct and reading.conviction > self.conviction)
 
 
 def _schedule_of(model: EMGModel) -> _Schedule:
@@ -107,11 +114,11 @@ def _read(model: EMGModel, points: Tensor, schedule: _Schedule) -> FirstReading 
     untouched.expect_anyone()
     prior, seconds = Prior(untouched, kept_classes(model), True, rest_of(model)), len(points) / WINDOWS_PER_SECOND
     try:
-        guessed = pseudo_label(prior, points, seconds, schedule.least_clarity)
+        guessed = pseudo_label(prior, points, seconds, schedule.least_clarity, schedule.unknown)
     except CannotTell:
         return None
     points, found = points[guessed.rows], sorted(set(guessed.labels.tolist()))
     if group_means(untouched(points).exp()[:, found], guessed.labels).diagonal().min() < schedule.least_own_vote:
         return None
     means = Sample(points, guessed.labels, seconds, 0, prior, points, guessed.pose).posterior()[1]
-    return FirstReading(guessed.pose, untouched.means.lerp(means.to(points), _TRUST), len(found))
+    return FirstReading(guessed.pose, untouched.means.lerp(means.to(points), _TRUST), len(found), guessed.conviction)

@@ -17,11 +17,14 @@ _SOFTNESS = 1 / 6
 
 @dataclass(frozen=True)
 class Grouping:
-    """`leakage` sums, over the groups, the share of their windows' neighbours that lie in another group."""
+    """`leaks` has, for each group, the share of its windows' neighbours that lie in another group."""
 
     groups: np.ndarray
-    count: int
-    leakage: float
+    leaks: np.ndarray
+
+    @property
+    def count(self) -> int:
+        return len(self.leaks)
 
 
 def propose_groupings(points: np.ndarray, quiet: np.ndarray, most: int) -> Iterator[Grouping]:
@@ -40,7 +43,7 @@ def propose_groupings(points: np.ndarray, quiet: np.ndarray, most: int) -> Itera
         for equal in (True, False) if count > 1 else (False,):
             groups = np.unique(_kmeans(embedded, starts[:, :count], weights if equal else None), return_inverse=True)[1]
             leaks = np.bincount(groups, (groups[neighbours] != groups[:, None]).mean(1)) / np.bincount(groups)
-            yield Grouping(groups, len(leaks), float(leaks.sum()))
+            yield Grouping(groups, leaks)
 
 
 def _embed(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -24,9 +24,10 @@ _SHARE_OF_DIMENSIONS = 0.75
 
 @dataclass(frozen=True)
 class Match:
-    """`classes` names each group; `certainty` is the log-probability of each name, taken on its own."""
+    """The `classes` of the `named` groups; `certainty` is the log-probability of each name, taken on its own."""
 
     pose: Pose
+    named: np.ndarray
     classes: np.ndarray
     certainty: np.ndarray
 
@@ -62,34 +63,36 @@ class Prior:
         """The likeliest pose for the means of some groups, and unless their classes are `known`, one class for each.
 
         `votes` (groups x classes) are log-probabilities from before calibration, which it takes evidence to overrule.
+        Of more groups than there are classes, those that fit worst get no name.
         """
         variances, means = self._interaction_variances + _GROUP_NOISE, self._means[self.classes]
         shared = _SHARE_OF_OFFSET * self._subject_variances
-        pull = shared / (variances + len(groups) * shared)
+        count = min(len(groups), len(means))
+        pull = shared / (variances + count * shared)
         leaning = np.zeros((len(groups), len(means))) if votes is None else _WEIGHT_OF_VOTES * votes
         if last_is_rest:
-            leaning[-1, self.classes != self.rest] = -np.inf
+            leaning[-1, self.classes != self.rest] = leaning[:-1, self.classes == self.rest] = -np.inf
         points = self._points(torch.cat([self.atlas.space.placed(groups, pose) for pose in self._poses]))
         points = points.reshape(len(self._poses), len(groups), -1)
-        offsets = pull * (points - means.mean(0)).sum(1) * len(groups) / len(means)
+        offsets = pull * (points - means.mean(0)).sum(1) * count / max(len(groups), len(means))
+        poses = np.arange(len(self._poses))[:, None]
         # The offset and the names depend on each other; three rounds settle them.
         for _ in range(3):
             closeness = _closeness((points - offsets[:, None]) / np.sqrt(variances), means / np.sqrt(variances))
             scores = closeness + leaning
-            chosen = np.array(
-                [
-                    scipy.optimize.linear_sum_assignment(-of_pose)[1]
-                    if known is None
-                    else np.searchsorted(self.classes, known)
-                    for of_pose in scores
-                ]
-            )
-            offsets = pull * (points - means[chosen]).sum(1)
-        evidence = np.take_along_axis(scores, chosen[..., None], 2).sum((1, 2))
+            pairs = [
+                scipy.optimize.linear_sum_assignment(-of_pose)
+                if known is None
+                else (np.arange(count), np.searchsorted(self.classes, known))
+                for of_pose in scores
+            ]
+            named, chosen = np.array(pairs).swapaxes(0, 1)
+            offsets = pull * (points[poses, named] - means[chosen]).sum(1)
+        evidence = scores[poses, named, chosen].sum(1)
         evidence -= (offsets**2 / shared.clip(1e-12)).sum(1) / (2 * _TEMPERATURE)
         best = int(np.argmax(_SHARPNESS_OF_POSE * evidence + self._log_shares))
-        certainty = scipy.special.log_softmax(closeness[best], axis=1)[np.arange(len(groups)), chosen[best]]
-        return Match(self._poses[best], self.classes[chosen[best]], certainty)
+        certainty = scipy.special.log_softmax(closeness[best], axis=1)[named[best], chosen[best]]
+        return Match(self._poses[best], named[best], self.classes[chosen[best]], certainty)
 
     def posterior(self, groups: Tensor, classes: np.ndarray, seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The wearer's offset and all their class means, from the placed means of some `seconds` of some `classes`."""

@@ -24,11 +24,14 @@ class PseudoLabels:
     rows: np.ndarray
     labels: np.ndarray
     pose: Pose
+    conviction: float
 
 
-def pseudo_label(prior: Prior, described: Tensor, seconds: float, least_clarity: float = LEAST_CLARITY) -> PseudoLabels:
+def pseudo_label(
+    prior: Prior, described: Tensor, seconds: float, least_clarity: float = LEAST_CLARITY, unknown: int = 0
+) -> PseudoLabels:
     """Groups the windows in several ways, names each way's groups by the atlas, and keeps the most convincing."""
-    classes, readings = len(prior.classes), readings_of(prior, described, seconds)
+    classes, readings = len(prior.classes), readings_of(prior, described, seconds, unknown)
     if not readings:
         raise CannotTell("there is too little data to tell the gestures apart")
     best = max(readings, key=lambda reading: reading.conviction)
@@ -37,4 +40,4 @@ def pseudo_label(prior: Prior, described: Tensor, seconds: float, least_clarity:
         raise CannotTell(f"only {count} of the {classes} gestures stand out in the data")
     if best.clarity < least_clarity:
         raise CannotTell("the data does not fall into groups that look like the gestures")
-    return PseudoLabels(best.rows, best.labels, best.match.pose)
+    return PseudoLabels(best.rows, best.labels, best.match.pose, best.conviction)

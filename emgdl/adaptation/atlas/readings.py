@@ -1,7 +1,7 @@
 """Readings of a bag of unlabelled windows: ways to group them, the groups' names, and how convincing each way is."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
@@ -58,8 +58,8 @@ class Reading:
         return (self.conviction - votes) / self.way.count
 
 
-def readings_of(prior: Prior, described: Tensor, seconds: float) -> list[Reading]:
-    """There are none if there is too little data."""
+def readings_of(prior: Prior, described: Tensor, seconds: float, unknown: int = 0) -> list[Reading]:
+    """There are none if there is too little data. Up to `unknown` groups may be of no class, and are left out."""
     classes, axes = len(prior.classes), prior.telling_axes()
     rows, quiet = _thin_rest(prior, described, seconds)
     if len(rows) < max(3 * NEIGHBOURS, 5 * classes):
@@ -72,20 +72,25 @@ def readings_of(prior: Prior, described: Tensor, seconds: float) -> list[Reading
         members = np.eye(way.count)[way.groups] / np.bincount(way.groups)
         of_groups, centres = np.log(members.T @ votes[rows] + _LEAST_VOTE), members.T @ points[rows]
         match = prior.match(group_means(described[rows], way.groups), last_is_rest=last_is_rest, votes=of_groups)
+        sizes = _sizes(points, centres)
+        if way.count > classes:
+            named, members = match.named, np.isin(way.groups, match.named)
+            rows, way = rows[members], Grouping(np.searchsorted(named, way.groups[members]), way.leaks[named])
+            of_groups, centres, sizes = of_groups[named], centres[named], sizes[named]
         traits = [
             way.count,
             way.count == classes,
-            way.leakage,
+            way.leaks.sum(),
             match.certainty.clip(-6).sum(),
             of_groups[np.arange(way.count), np.searchsorted(prior.classes, match.classes)].sum(),
             _nearness(centres, means[match.classes]),
-            *_unevenness(points, centres, match.classes != prior.rest),
+            *_unevenness(sizes, match.classes != prior.rest),
         ]
         return Reading(rows, way, match, np.array(traits, float))
 
     return [
-        *(read(rows, way, False) for way in propose_groupings(points[rows], quiet, classes)),
-        *(read(*grouped, True) for grouped in _with_rest_apart(prior, described, seconds, at_rest, points)),
+        *(read(rows, way, False) for way in propose_groupings(points[rows], quiet, classes + unknown)),
+        *(read(*grouped, True) for grouped in _with_rest_apart(prior, described, seconds, at_rest, points, unknown)),
     ]
 
 
@@ -97,19 +102,23 @@ def _nearness(centres: np.ndarray, usual: np.ndarray) -> float:
     return float(np.log(_NEAR * np.median(apart) * expected / apart**2).clip(0, 1.5).sum())
 
 
-def _unevenness(points: np.ndarray, centres: np.ndarray, is_gesture: np.ndarray) -> tuple[float, float]:
+def _sizes(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """How many windows of the whole bag are nearest to each centre, plus one."""
+    nearest = ((centres**2).sum(1) - 2 * points @ centres.T).argmin(1)
+    return np.bincount(nearest, minlength=len(centres)) + 1
+
+
+def _unevenness(sizes: np.ndarray, is_gesture: np.ndarray) -> tuple[float, float]:
     """How far the gestures' shares of the whole bag lie above the usual share, and below it.
 
     People who calibrate show each gesture for about as long. One that fills much of the time is a posture of rest.
     """
-    nearest = ((centres**2).sum(1) - 2 * points @ centres.T).argmin(1)
-    sizes = np.bincount(nearest, minlength=len(centres)) + 1
     ratios = np.log(sizes / np.median(sizes))[is_gesture]
     return float(ratios.clip(0, 2).sum()), float(-ratios.clip(-2, 0).sum())
 
 
 def _with_rest_apart(
-    prior: Prior, described: Tensor, seconds: float, at_rest: np.ndarray, points: np.ndarray
+    prior: Prior, described: Tensor, seconds: float, at_rest: np.ndarray, points: np.ndarray, unknown: int
 ) -> Iterator[tuple[np.ndarray, Grouping]]:
     """Groupings in which all quiet windows are the last group, which is to be rest.
 
@@ -131,9 +140,9 @@ def _with_rest_apart(
     if len(active) < max(3 * NEIGHBOURS, 5 * classes) or at_rest[resting].mean() < 0.5:
         return
     rows = np.concatenate([active, resting])
-    for way in propose_groupings(points[active], np.zeros(len(active), bool), classes - 1):
+    for way in propose_groupings(points[active], np.zeros(len(active), bool), classes - 1 + unknown):
         groups = np.concatenate([way.groups, np.full(len(resting), way.count)])
-        yield rows, replace(way, groups=groups, count=way.count + 1)
+        yield rows, Grouping(groups, np.append(way.leaks, 0))
 
 
 def _thin_rest(prior: Prior, described: Tensor, seconds: float) -> tuple[np.ndarray, np.ndarray]:

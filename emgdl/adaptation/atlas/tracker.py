@@ -51,7 +51,7 @@ class Tracker(Gatherer):
     def __init__(self) -> None:
         super().__init__()
         self.started, self.varied, self.learnt, self.since_refit, self.turns = False, False, 0, 0, 0
-        self.level, self.run, self.knows_wearer = torch.zeros(()), 0, True
+        self.level, self.run, self.knows_wearer, self.calibrated_favour = torch.zeros(()), 0, True, 0.0
 
     def check(self, model: EMGModel) -> None:
         require(
@@ -112,6 +112,7 @@ class Tracker(Gatherer):
         self.day_covariance = atlas.interaction_covariance + atlas.between_subject_covariance
         self.pose_evidence = empty(classes, len(atlas.poses))
         calibrated = atlas.fallback is not None
+        self.calibrated_favour = float(atlas.fallback.rest_favour.max()) if calibrated else 0.0
         # A stranger's labels are too often wrong to learn from, until their first signal has been read as a whole.
         self.knows_wearer = calibrated or is_personal(model)
         self._refit(model)
@@ -127,14 +128,15 @@ class Tracker(Gatherer):
         atlas.expect_usual_pose()
         atlas.fall_back_on(self.means, within + days, _SHARE_OF_FALLBACK)
         if self.dead.any():
-            trust = 1.0
+            # The network still sees the dead channel, so it gets the least say, about rest too.
+            trust, favour = 1.0, 0.0
         elif is_personal(model):
             # The network knows a few days and learns nothing during use, so the atlas comes to outvote it.
-            trust = self.learnt / (self.learnt + _HOLDS_TO_OUTVOTE)
+            trust, favour = self.learnt / (self.learnt + _HOLDS_TO_OUTVOTE), self.calibrated_favour
         else:
             # A network that knows many people is the only check on what was learnt without labels.
-            trust = 0.0
-            atlas.favour_rest(rest_of(model), _FAVOUR_OF_REST)
+            trust, favour = 0.0, _FAVOUR_OF_REST
+        atlas.favour_rest(rest_of(model), favour)
         atlas.weight.fill_(atlas.vote * (1 + (_MOST_VOTES - 1) * trust))
         # How much of what a few classes' residuals have in common is an offset of them all.
         self.offset_gain = torch.linalg.solve((shared + (within + days) / 3).cpu().double(), shared.cpu().double()).to(
