@@ -89,7 +89,7 @@ def _each_kind_of_plot_once():
         return pictures[kind]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(page, "_embedded", once)
+        patch.setitem(page.templates().filters, "embedded", once)
         yield
 
 

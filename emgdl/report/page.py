@@ -1,6 +1,7 @@
 """`report.html`: one file that needs nothing else."""
 
 import base64
+import functools
 import io
 import warnings
 from pathlib import Path
@@ -18,6 +19,7 @@ from emgdl.report.activity import activity_plot
 from emgdl.report.diagnosis import roc_curves
 
 
+@functools.cache
 def templates() -> jinja2.Environment:
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("emgdl.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
