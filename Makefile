@@ -3,6 +3,8 @@ PYTHON ?= python3
 JOBS ?= $(shell $(PYTHON) -c 'import os; print(min(os.cpu_count(), 8) + 1)')
 # Without these, glibc hands each large tensor back to the system, and fetching it again costs seconds in all.
 KEEP_MEMORY := MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=1000000000
+# The tests start dozens of processes, each of which would otherwise compile the sources anew.
+KEEP_BYTECODE := PYTHONDONTWRITEBYTECODE=
 BIN := .venv/bin
 
 .PHONY: docs demo test lint lowest install benchmark myo-7 armband
@@ -11,7 +13,7 @@ demo: .venv/.runs
 	$(BIN)/emgdl evaluate
 
 test: install
-	$(KEEP_MEMORY) OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=$(JOBS) --dist=worksteal
+	$(KEEP_MEMORY) $(KEEP_BYTECODE) OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=$(JOBS) --dist=worksteal
 
 lint: install
 	$(BIN)/ruff check .

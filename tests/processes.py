@@ -50,7 +50,7 @@ def wait_until(condition, process=None):
     while not (found := condition()):
         assert process is None or process.poll() is None or condition(), process.communicate()
         assert time.monotonic() < limit, "the condition never came true"
-        time.sleep(0.05 if process else 0.3)
+        time.sleep(0.2 if process else 0.4)
     return found
 
 

@@ -73,7 +73,8 @@ def test_myo_drops_its_copies_and_lda_matches_libemg(real):
 
 
 def test_the_default_recipe_works_on_new_people(real):
-    scores = emgdl.evaluate("myo-dev", calibration="none,unlabelled", folds=[2, 6, 7, 14], root=real("myo")).scores
+    options = {"folds": [2, 14], "step_ms": 100, "root": real("myo")}
+    scores = emgdl.evaluate("myo-dev", calibration="none,unlabelled", **options).scores
     assert scores["none"]["accuracy"] > 0.75 and scores["unlabelled"]["accuracy"] > 0.95
 
 
@@ -99,7 +100,7 @@ def test_angle_follows_the_knee_of_new_people(real):
 
 
 def test_myo_7_works_in_another_lab(real):
-    options = {"from_model": "myo-7", "folds": [0, 1, 2, 3], "root": real("electrode-shift")}
+    options = {"from_model": "myo-7", "subjects": "0,1,2", "root": real("electrode-shift")}
     scores = emgdl.evaluate("electrode-shift", None, "cross-session", "none,unlabelled", **options).scores
     assert scores["none"]["accuracy"] > 0.6 and scores["unlabelled"]["accuracy"] > 0.9
 

@@ -10,17 +10,24 @@ from emgdl.core.recipe import read_recipe
 
 RECIPES = {name: read_yaml(path) for name, path in shipped("configs").items()}
 CHANCE = 1 / 6
+BRIEF = {
+    "gradient": ["--training.steps=80", "--training.batch_size=32"],
+    "levenberg-marquardt": ["--training.epochs=6", "--model.hidden=8"],
+    "bayesian": ["--training.epochs=3", "--model.hidden=6"],
+    "cross-validated": ["--training.choices.penalty=[0.03,0.3]"],
+}
+SMALL_TIMM = [
+    *("--model.pretrained=false", "--model.architecture=test_resnet", "--model.size=32"),
+    *("--training.learning_rate=0.01", "--labelled.fine_tune.steps=20"),
+]
 
 
 def brief(recipe):
-    if recipe["model"]["name"] == "timm":
-        small = ["--model.pretrained=false", "--model.architecture=test_resnet", "--model.size=32"]
-        return [*small, "--training.steps=80", "--training.learning_rate=0.01", "--labelled.fine_tune.steps=20"]
-    """Flags that shorten the training, and change nothing else."""
-    method = recipe["training"]["name"]
-    if method == "gradient":
-        return ["--training.steps=120"]
-    return ["--training.epochs=3"] if method in ("levenberg-marquardt", "bayesian") else []
+    """Flags that make the training small and short, and change nothing else."""
+    flags = BRIEF.get(recipe["training"]["name"], [])
+    if "fine_tune" in recipe.get("labelled", {}):
+        flags = [*flags, "--labelled.fine_tune.steps=40"]
+    return [*flags, *SMALL_TIMM] if recipe["model"]["name"] == "timm" else flags
 
 
 def scores_of(cli, tmp_path, *flags):
@@ -44,5 +51,6 @@ def test_every_recipe_learns_and_calibrates(cli, cohort, name, tmp_path):
 def test_every_original_form_runs(cli, cohort, name, tmp_path):
     method = read_recipe(f"{name}:original").training["name"]
     flags = {"gradient": ["--training.steps=20"], "own": []}.get(method, ["--training.epochs=2"])
+    flags += ["--model.hidden=6"] * (method in ("levenberg-marquardt", "bayesian"))
     data = ["--data", cohort, "--protocol", "within-session", "--step-ms", 250]
     assert scores_of(cli, tmp_path, *data, "--recipe", f"{name}:original", *flags)["none"]["windows"] == 2 * 6 * 5

@@ -63,16 +63,13 @@ def assert_agrees(model, signal):
     np.testing.assert_allclose(probabilities, model.predict(signal)[1], atol=1e-4, rtol=0)
 
 
-def test_the_default_recipe(model, signal, tmp_path):
-    assert_agrees(model, signal)
-    assert str(REPOSITORY).encode() not in next(tmp_path.glob("*.onnx")).read_bytes()
-
-
-def test_the_default_recipe_calibrated_to_a_turned_band_and_fewer_classes(model, cohort, signal):
+# tests/training/test_grids.py exports it without a calibration.
+def test_the_default_recipe_calibrated_to_a_turned_band_and_fewer_classes(model, cohort, signal, tmp_path):
     own = [np.roll(signal, 3, 0) for signal, label in session_of(cohort, "S4", "day1") if label != "pinch"]
     calibrated = emgdl.calibrate(model, own, classes=[name for name in model.classes if name != "pinch"])
     assert calibrated.pose.shift
     assert_agrees(calibrated, np.roll(signal, 3, 0))
+    assert str(REPOSITORY).encode() not in next(tmp_path.glob("*.onnx")).read_bytes()
 
 
 @pytest.mark.parametrize("recipe", RECIPES)
@@ -90,7 +87,8 @@ def test_every_step_of_preprocessing_is_described_beside_the_graph(cohort, signa
 
 def test_what_cannot_be_exported_is_named_and_nothing_is_written(cli, cohort, tmp_path):
     def export(**overrides):
-        emgdl.train(cohort, "lda", subjects="S1", out=(out := f"m{len(overrides)}"), overrides=overrides, **FOLDER)
+        out = f"m{len(overrides)}"
+        emgdl.train(cohort, "lda", subjects="S1", step_ms=500, out=out, overrides=overrides, **FOLDER)
         return cli("export", out)
 
     export(**{"offline": True, "preprocessing.filter": {"low_hz": 20}}).refused("offline")

@@ -10,9 +10,9 @@ import emgdl
 LEVELS = "none,unlabelled,labelled:1"
 
 
-def first_fold(folder, calibration="none", recipe="default", protocol="loso"):
+def first_fold(folder, calibration="none", recipe="default", protocol="loso", **options):
     overrides = QUICK if recipe == "default" else {}
-    return emgdl.evaluate(folder, recipe, protocol, calibration, folds=[0], overrides=overrides, **FOLDER)
+    return emgdl.evaluate(folder, recipe, protocol, calibration, folds=[0], overrides=overrides, **FOLDER, **options)
 
 
 def predictions(run, level):
@@ -34,7 +34,9 @@ def untouched(cohort, tmp_path_factory):
 def test_changing_the_scored_signal_changes_nothing_that_was_fitted(cohort, own_cohort, recipe, protocol, scored):
     for path in own_cohort.glob(scored):
         write_csv(path, 40 * read_csv(path)[::-1] + 300)
-    before, after = (first_fold(folder, recipe=recipe, protocol=protocol) for folder in (cohort, own_cohort))
+    before, after = (
+        first_fold(folder, recipe=recipe, protocol=protocol, step_ms=200) for folder in (cohort, own_cohort)
+    )
     assert same_weights(emgdl.load(before.folder / "fold-0/model"), emgdl.load(after.folder / "fold-0/model"))
     assert before.scores["none"]["accuracy"] != after.scores["none"]["accuracy"]
 
@@ -48,7 +50,8 @@ def test_shuffled_labels_score_chance(cohort, tmp_path, recipe, protocol):
             paths = sorted(session.glob(f"R_{repetition}_*"))
             for source, target in zip(paths, rng.permutation(paths), strict=True):
                 write_csv(tmp_path / "data" / target.relative_to(cohort), read_csv(source))
-    run = emgdl.evaluate(tmp_path / "data", recipe, protocol, overrides=QUICK if recipe == "default" else {}, **FOLDER)
+    overrides = QUICK if recipe == "default" else {}
+    run = emgdl.evaluate(tmp_path / "data", recipe, protocol, step_ms=200, overrides=overrides, **FOLDER)
     assert run.scores["none"]["accuracy"] == pytest.approx(1 / 6, abs=0.11)
 
 

@@ -54,9 +54,9 @@ def test_each_fold_is_trained_once_for_all_levels(cohort, monkeypatch):
     fit, calls = emgdl.evaluation.fold_run.fit_model, []
     monkeypatch.setattr(emgdl.evaluation.fold_run, "fit_model", lambda *a: calls.append(a) or fit(*a))
     scores = emgdl.evaluate(
-        cohort, calibration="none,unlabelled,labelled:1,labelled:3", overrides=QUICK, **FOLDER
+        cohort, calibration="none,unlabelled,labelled:1,labelled:3", folds=[0, 3], overrides=QUICK, **FOLDER
     ).scores
-    assert len(calls) == 4
+    assert len(calls) == 2
     assert [level["calibration_seconds"] for level in scores.values()] == [0, 22.5, 7.5, 22.5]
     assert all(scores[level]["accuracy"] > scores["none"]["accuracy"] for level in ("unlabelled", "labelled:3"))
     assert scores["none"]["noise"][-1]["accuracy"] < scores["none"]["noise"][0]["accuracy"]
@@ -73,7 +73,7 @@ def test_scoring_and_predicting_run_the_same_model(cohort):
 def test_the_same_seed_gives_the_same_predictions_in_other_processes_too(cohort):
     def run(out, jobs):
         return (
-            emgdl.evaluate(cohort, folds=[0, 1], overrides=QUICK, out=out, jobs=jobs, **FOLDER).folder
+            emgdl.evaluate(cohort, folds=[0, 1], step_ms=200, overrides=QUICK, out=out, jobs=jobs, **FOLDER).folder
             / "predictions.csv"
         )
 

@@ -55,7 +55,7 @@ moments, kills = random.Random(0), 0
 while True:
     if not (child := os.fork()):
         os._exit(emgdl.cli.main())
-    time.sleep(moments.uniform(0, 0.4 * 1.15**kills))
+    time.sleep(moments.uniform(0, 0.4 * 1.3**kills))
     os.kill(child, signal.SIGKILL)
     if (status := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])) != -signal.SIGKILL:
         print(kills)

@@ -19,7 +19,7 @@ from emgdl.sweeps.searches import Backward, Forward
 GRID = {"recipe": "lda", "space": {"window_ms": [50, 400], "representation.names": ["zc", ["mav", "wl"]]}}
 OPTUNA = {
     "recipe": "lda",
-    "overrides": NETWORK | {"training.steps": 20},
+    "overrides": NETWORK | {"training.steps": 20, "step_ms": 500},
     "search": {"name": "optuna", "trials": 8, "startup": 3, "warmup": 4},
     "space": {"training.learning_rate": {"low": 1e-5, "high": 0.1, "log": True}, "model.hidden": [[8], [8, 8]]},
 }

@@ -123,7 +123,7 @@ def test_whatever_fits_the_gpu_it_learns_what_the_cpu_learns(monkeypatch, featur
 @pytest.mark.parametrize("has_double", [True, False])
 def test_scoring_and_calibration_use_the_gpu_and_give_what_the_cpu_gives(people, has_double):
     GPU.has_double = has_double
-    model, tables = emgdl.train(people, overrides=QUICK, subjects="S2,S3", device="cpu", **FOLDER), []
+    model, tables = emgdl.train(people, overrides=QUICK, step_ms=125, subjects="S2,S3", device="cpu", **FOLDER), []
     for device in ("cpu", "gpu"):
         assert not GPU.traffic.operations
         arguments = {"calibration": "none,unlabelled,online,labelled:1", "folds": [0], "device": device, "out": device}
