@@ -142,7 +142,8 @@ def _summary(model: EMGModel, sample: Sample, labelled: bool, signals: Sequence[
     seconds = sum(signal.shape[1] for signal in signals) / model.window.rate
     words = f"fitted to {seconds:.0f} s of {'labelled' if labelled else 'unlabelled'} data"
     if model.pose != Pose():
-        worn, unit = ("ring", "electrodes") if model.window.electrodes.is_chain else ("array", "rows")
+        worn, unit = ("ring", "electrode") if model.window.electrodes.is_chain else ("array", "row")
+        unit += "s" * (abs(model.pose.shift) != 1)
         words += f"; the {worn} was {'mirrored and ' * model.pose.mirrored}turned by {model.pose.shift:g} {unit}"
     if sample.labels is not None and (lacking := sample.lacking(model)):
         words += f"; not found in it: {', '.join(lacking)}"

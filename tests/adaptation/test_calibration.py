@@ -33,6 +33,14 @@ def test_a_band_worn_otherwise_is_recovered(cohort, model, calibrate, change):
     assert accuracy(calibrate(model, calibration).model, test) > max(0.9, accuracy(model, test))
 
 
+def test_the_summary_says_how_the_band_was_worn(cohort, model):
+    (calibration, _), summaries = worn(cohort), set()
+    for turn in range(-2, 3):
+        turned = labelled(model, [(np.roll(signal, turn, 0), label) for signal, label in calibration[:6]]).model
+        summaries.add(turned.origin.calibration.partition("turned by ")[2])
+    assert {"1 electrode", "-1 electrode"} <= summaries and any(words.endswith("2 electrodes") for words in summaries)
+
+
 def test_the_original_model_is_left_alone(cohort, model, saved_model):
     assert unlabelled(model, worn(cohort)[0]).changed
     assert same_weights(model, emgdl.load(saved_model))

@@ -53,7 +53,7 @@ def pretrained(cohort, tmp_path_factory):
 def test_a_folder_without_labels_is_learnt_from_and_gives_features(cli, unlabelled, objective):
     flags = ["--data", unlabelled, "--rate", 500, "--ring", "--objective", objective, "--out", "model", *SMALL_FLAGS]
     ran = cli("pretrain", *flags, "--training.steps=100")
-    assert ran.status == 0, ran.err
+    assert ran.status == 0 and "1 session, 12 recordings" in ran.err, ran.err
     losses = pd.read_csv("model/curves.csv")[objective]
     assert losses[-4:].mean() < 0.9 * losses[0]
     features = emgdl.load("model").embed(emg_like(6, 1000))

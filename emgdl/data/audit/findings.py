@@ -11,6 +11,7 @@ from emgdl.core.names import natural_order
 from emgdl.data.audit.condition import Condition
 from emgdl.data.audit.quality import channel_flaws
 from emgdl.data.entries import Entry
+from emgdl.data.sources.labelling import UNLABELLED
 from emgdl.data.sources.spec import DataSpec
 
 Flaws = dict[str, dict[str, list[str]]]
@@ -100,7 +101,7 @@ def overview(name: str, entries: Sequence[Entry], seconds: float, targets: Seque
     counts = {
         ("subject", "subjects"): len({entry.subject for entry in entries}),
         ("session", "sessions"): len({entry.session for entry in entries}),
-        ("class", "classes"): 0 if targets else len({entry.label for entry in entries}),
+        ("class", "classes"): 0 if targets else len({entry.label for entry in entries} - {UNLABELLED}),
         ("recording", "recordings"): len(entries),
     }
     counted = ", ".join(f"{count} {words[count != 1]}" for words, count in counts.items() if count)
