@@ -19,9 +19,9 @@ def identification_text(results: IdentificationResults) -> str:
 
 
 def write_identification_report(results: IdentificationResults, study: Study, path: Path) -> None:
-    pages = templates()
-    pages.filters.update(number=_number)
-    page = pages.get_template("identification.html.jinja").render(
+    template = templates().get_template("identification.html.jinja")
+    page = template.render(
+        number=_number,
         results=results,
         headline=_headline(results),
         rows=_score_rows(results),
