@@ -63,13 +63,16 @@ def assert_agrees(model, signal):
     np.testing.assert_allclose(probabilities, model.predict(signal)[1], atol=1e-4, rtol=0)
 
 
-# tests/training/test_grids.py exports it without a calibration.
-def test_the_default_recipe_calibrated_to_a_turned_band_and_fewer_classes(model, cohort, signal, tmp_path):
+def test_the_default_recipe(model, signal, tmp_path):
+    assert_agrees(model, signal)
+    assert str(REPOSITORY).encode() not in next(tmp_path.glob("*.onnx")).read_bytes()
+
+
+def test_the_default_recipe_calibrated_to_a_turned_band_and_fewer_classes(model, cohort, signal):
     own = [np.roll(signal, 3, 0) for signal, label in session_of(cohort, "S4", "day1") if label != "pinch"]
     calibrated = emgdl.calibrate(model, own, classes=[name for name in model.classes if name != "pinch"])
     assert calibrated.pose.shift
     assert_agrees(calibrated, np.roll(signal, 3, 0))
-    assert str(REPOSITORY).encode() not in next(tmp_path.glob("*.onnx")).read_bytes()
 
 
 @pytest.mark.parametrize("recipe", RECIPES)
